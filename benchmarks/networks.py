@@ -1,0 +1,39 @@
+"""The real hourly networks under XR_TOBS_DATA, as Datasets."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+
+def data_folder() -> Path:
+    if not os.environ.get("XR_TOBS_DATA"):
+        raise SystemExit("Set XR_TOBS_DATA to the folder of real observations; see docs/contributing.md.")
+    return Path(os.environ["XR_TOBS_DATA"])
+
+
+def network_names() -> list[str]:
+    return sorted(path.name for path in (data_folder() / "hourly").iterdir() if path.is_dir())
+
+
+def _table(path: Path, column: str) -> xr.DataArray:
+    rows = pd.read_csv(path, dtype={"station": str})
+    rows["time"] = pd.to_datetime(rows["time_utc"]).dt.tz_localize(None).astype("datetime64[ns]")
+    wide = rows.groupby(["station", "time"])[column].mean().unstack()
+    coords = {"station": wide.index.to_numpy(str), "time": wide.columns.to_numpy()}
+    return xr.DataArray(wide.to_numpy(), coords, ("station", "time"), attrs={"units": "degC"})
+
+
+@cache
+def load_network(name: str) -> xr.Dataset:
+    """``tas(station, time)``, with the logger's ``hour_max`` and ``hour_min`` where it kept them."""
+    folder = data_folder() / "hourly" / name
+    hourly = _table(folder / "tidy.csv.gz", "temp_c").to_dataset(name="tas")
+    if (extremes := folder / "hour_extremes.csv.gz").exists():
+        hourly = hourly.assign(hour_max=_table(extremes, "tmax_c"), hour_min=_table(extremes, "tmin_c"))
+    places = pd.read_csv(folder / "stations.csv", dtype={"station": str}).set_index("station")
+    places = places.loc[hourly.station.values]
+    columns = {"lat": "lat", "lon": "lon", "elevation": "elevation_m", "utc_offset": "utc_offset_hours"}
+    return hourly.assign_coords({new: ("station", places[old].to_numpy(float)) for new, old in columns.items()})

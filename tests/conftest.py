@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import dask
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    folder = os.environ.get("XR_TOBS_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("XR_TOBS_DATA does not name the folder of real observations")
+    return Path(folder)
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which any dask computation fails the test."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("something was computed")
+
+    return lambda: dask.config.set(scheduler=refuse)

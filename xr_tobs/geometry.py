@@ -1,0 +1,34 @@
+"""Distances and nearest-neighbour searches on the sphere."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
+    """Positions in degrees as points on the unit sphere, on a new last axis."""
+    phi, lam = np.radians(np.asarray(lat, float)), np.radians(np.asarray(lon, float))
+    return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
+
+
+def _arc_km(chord: np.ndarray) -> np.ndarray:
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1.0))
+
+
+def distances_km(lat: ArrayLike, lon: ArrayLike, other_lat: ArrayLike, other_lon: ArrayLike) -> np.ndarray:
+    """Great-circle distances from n points to m others, shape (n, m)."""
+    here = np.atleast_2d(unit_vectors(lat, lon))
+    there = np.atleast_2d(unit_vectors(other_lat, other_lon))
+    return _arc_km(np.linalg.norm(here[:, None] - there[None], axis=-1))
+
+
+def nearest(
+    lat: ArrayLike, lon: ArrayLike, other_lat: ArrayLike, other_lon: ArrayLike, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Distances in km and indices of each point's nearest others, both of shape (n, min(count, m))."""
+    there = np.atleast_2d(unit_vectors(other_lat, other_lon))
+    ranks = list(range(1, min(count, len(there)) + 1))
+    chord, index = KDTree(there).query(np.atleast_2d(unit_vectors(lat, lon)), k=ranks)
+    return _arc_km(chord), index

@@ -1,0 +1,1 @@
+"""Kernels, fitting and conditioning. NumPy, SciPy and numba only."""

@@ -1,0 +1,1 @@
+"""Samplers for a Gaussian vector given its extremes. NumPy, SciPy and numba only."""
