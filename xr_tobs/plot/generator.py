@@ -1,0 +1,7 @@
+"""Figures of the weather generator's diagnostics."""
+
+import xarray as xr
+
+
+class GeneratorPlots:
+    _ds: xr.Dataset
