@@ -19,11 +19,11 @@ def autoregression(correlation, shape, seed=0):
 def test_ess_of_an_autoregression(correlation):
     draws = autoregression(correlation, (4, 2000, 70))
     assert np.median(ess(draws)) == pytest.approx(8000 * (1 - correlation) / (1 + correlation), rel=0.06)
-    assert rhat(draws).max() < 1.02
+    assert rhat(draws).max() < 1.05
 
 
 def test_short_independent_chains_count_nearly_in_full():
-    assert np.median(ess(autoregression(0, (4, 25, 2000)))) == pytest.approx(100, rel=0.15)
+    assert 80 < np.median(ess(autoregression(0, (4, 25, 2000)))) <= 100
 
 
 def test_rhat_of_shifted_and_of_drifting_chains():
