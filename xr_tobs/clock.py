@@ -1,0 +1,92 @@
+"""From a station's clock to UTC. Instants are float64 hours since 1970-01-01 UTC."""
+
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xr_tobs.errors import InputError
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SECONDS_PER_DAY = 86_400
+_DAYS_PER_TABLE = 1024
+
+
+def to_hours(times: ArrayLike) -> np.ndarray:
+    """Hours since 1970-01-01 of datetime64 values of any resolution; NaT gives NaN."""
+    return (np.asarray(times, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "h")
+
+
+def from_hours(hours: ArrayLike) -> np.ndarray:
+    """The inverse of `to_hours`, as datetime64[ns] rounded to the second."""
+    seconds = np.rint(np.asarray(hours, float) * 3600)
+    known = np.isfinite(seconds)
+    times = np.where(known, seconds, 0).astype(np.int64).astype("datetime64[s]")
+    return np.where(known, times, np.datetime64("NaT", "s")).astype("datetime64[ns]")
+
+
+def zone(name: str) -> ZoneInfo:
+    """The IANA time zone of that name."""
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"{name!r} is not a time zone. Give an IANA name such as 'America/Chicago', "
+            "or a fixed clock as a number of hours east of UTC."
+        ) from None
+
+
+@lru_cache(maxsize=16_384)
+def _offset_table(timezone: str, table: int) -> tuple[list[float], list[float]]:
+    """For one run of days: the clock times from which each offset holds, and those offsets, in hours."""
+    rules = zone(timezone)
+
+    def offset(second: int) -> float:
+        shift = (_EPOCH + timedelta(seconds=second)).astimezone(rules).utcoffset()
+        return shift.total_seconds() if shift else 0.0
+
+    start = table * _DAYS_PER_TABLE * _SECONDS_PER_DAY
+    before = offset(start)
+    since, offsets = [(start + before) / 3600], [before / 3600]
+    for day in range(1, _DAYS_PER_TABLE + 1):
+        late = start + day * _SECONDS_PER_DAY
+        if (after := offset(late)) == before:
+            continue
+        early = late - _SECONDS_PER_DAY
+        while late - early > 1:
+            middle = (early + late) // 2
+            early, late = (middle, late) if offset(middle) == before else (early, middle)
+        since.append((late + max(before, after)) / 3600)
+        offsets.append(after / 3600)
+        before = after
+    return since, offsets
+
+
+def clock_to_utc(clock_hours: ArrayLike, utc_offset: float, timezone: str) -> np.ndarray:
+    """UTC instants of clock times, both in hours since 1970; NaN if the clock is unknown.
+
+    A clock time that occurs twice is its first occurrence. One that is skipped is read on the clock as it
+    stood before the change, so 02:30 becomes 03:30.
+    """
+    local = np.asarray(clock_hours, float)
+    known = local[np.isfinite(local)]
+    if not timezone or not known.size:
+        return local - utc_offset
+    first, last = (int(day // _DAYS_PER_TABLE) for day in (known.min() / 24 - 2, known.max() / 24 + 2))
+    tables = [_offset_table(str(timezone), table) for table in range(first, last + 1)]
+    since = np.maximum.accumulate([time for table in tables for time in table[0]])
+    offsets = np.array([offset for table in tables for offset in table[1]])
+    return local - offsets[np.searchsorted(since, local, side="right") - 1]
+
+
+def reading_times(dates: ArrayLike, hours: ArrayLike, utc_offset: float, timezone: str) -> np.ndarray:
+    """The UTC instant of the reading on each date, in hours since 1970.
+
+    `hours` is on the station's clock and broadcasts against `dates`; 0 and 24 both end the calendar day, and
+    NaN gives NaN. The clock is `timezone` unless that is empty, and then `utc_offset` hours east of UTC.
+    """
+    hours = np.asarray(hours, float)
+    midnights = to_hours(np.asarray(dates).astype("datetime64[D]"))
+    return clock_to_utc(midnights + np.where(hours == 0, 24.0, hours), utc_offset, timezone)

@@ -1,0 +1,145 @@
+"""The daily and the hourly Dataset, on (station, time)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from xr_tobs.errors import InputError
+from xr_tobs.normalise import names, times
+from xr_tobs.normalise.arrays import place, warn
+from xr_tobs.normalise.layout import Layout, layout_of, require, temperature_name
+from xr_tobs.normalise.screening import screen_daily, screen_hourly
+from xr_tobs.normalise.stations import station_coords, with_zones
+from xr_tobs.normalise.units import celsius, number_of
+
+# How far apart, in °C, two values for one time may be and still count as the same.
+DAILY_TOLERANCE, HOURLY_TOLERANCE = 0.11, 1.0
+
+
+def without_idle_dims(variable: xr.Variable, layout: Layout) -> xr.Variable:
+    """Drop dimensions such as a single height, and join ERA5's final and preliminary layers."""
+    if "expver" in variable.dims:
+        joined = variable.isel(expver=0)
+        for layer in range(1, variable.sizes["expver"]):
+            joined = joined.fillna(variable.isel(expver=layer))
+        variable = joined
+    kept = (*layout.space, layout.time_dim, "sample")
+    idle = {dim: 0 for dim, size in variable.sizes.items() if size == 1 and dim not in kept}
+    return variable.isel(idle) if idle else variable
+
+
+def arrange(
+    variable: xr.Variable, ds: xr.Dataset, layout: Layout, axis: times.Axis | None, tolerance: float = 0.0
+) -> xr.Variable:
+    """The variable on (..., station, time), or on as many of these as it had."""
+    variable = without_idle_dims(variable, layout)
+    attrs = variable.attrs
+    extra = [str(dim) for dim in variable.dims if dim not in (*layout.space, layout.time_dim)]
+    timed = [layout.time_dim] if layout.time_dim in variable.dims else []
+    space = list(layout.space) if set(layout.space) & set(variable.dims) else []
+    order = (*extra, *space, *timed)
+    if variable.dims != order:
+        variable = variable.set_dims({dim: ds.sizes[dim] for dim in order})
+    data = variable.data
+    if len(space) == 2:
+        data = data.reshape((*data.shape[: len(extra)], -1, *data.shape[len(extra) + 2 :]))
+    if timed and axis is not None:
+        data = place(data, axis.slots, len(axis.values), tolerance)
+    return xr.Variable((*extra, *["station"] * bool(space), *["time"] * bool(timed)), data, attrs)
+
+
+def _series(
+    variable: xr.Variable, ds: xr.Dataset, layout: Layout, axis: times.Axis, tolerance: float = 0.0
+) -> xr.Variable:
+    """As `arrange`, but always with both dimensions."""
+    variable = arrange(variable, ds, layout, axis, tolerance)
+    if variable.dims[-2:] == ("station", "time"):
+        return variable
+    sizes = {dim: size for dim, size in variable.sizes.items() if dim not in ("station", "time")}
+    sizes |= {"station": int(np.prod([ds.sizes[dim] for dim in layout.space])), "time": len(axis.values)}
+    return variable.set_dims(sizes).copy()
+
+
+def warn_of_repeats(axis: times.Axis, tolerance: float) -> None:
+    if axis.repeats:
+        warn(
+            f"{axis.repeats} times are repeated. Values for one time are merged if they agree within "
+            f"{tolerance:g} °C, and masked if they do not."
+        )
+
+
+def daily_axis(ds: xr.Dataset, layout: Layout) -> times.Axis:
+    time = ds.variables[layout.time]
+    return times.daily_axis(time, ds.variables.get(time.attrs.get("bounds", time.encoding.get("bounds"))))
+
+
+def hourly_axis(ds: xr.Dataset, layout: Layout, name: str) -> times.Axis:
+    axis = times.hourly_axis(ds.variables[layout.time])
+    if times.is_daily_or_slower(axis.values):
+        raise InputError(
+            f"{name!r} has about one value a day or fewer, but readings through the day are needed."
+        )
+    return axis
+
+
+def _assemble(
+    ds: xr.Dataset, variables: dict[str, xr.Variable], coords: dict[str, xr.Variable], axis: times.Axis
+) -> xr.Dataset:
+    extra = {str(dim) for variable in variables.values() for dim in variable.dims} - {"station", "time"}
+    coords = coords | {dim: ds.variables[dim] for dim in extra if dim in ds.variables}
+    coords = {name: coord for name, coord in coords.items() if name not in variables}
+    return xr.Dataset(variables, coords | {"time": xr.Variable("time", axis.values)}, dict(ds.attrs))
+
+
+def _companion(ds: xr.Dataset, role: str, name: str) -> str | None:
+    dims = set(ds.variables[name].dims)
+    return names.find(ds, role, [key for key, variable in ds.variables.items() if set(variable.dims) <= dims])
+
+
+def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.Dataset:
+    """``tasmax`` and ``tasmin`` in °C on (..., station, time), with every date from the first to the last.
+
+    The extremes in `need` must be present; the other is kept if it is, as are ``obs_hour`` and
+    ``tas_at_obs``. Stations without a clock get the zone of their position. A grid's cells become stations.
+    """
+    found = {role: require(ds, role) for role in need}
+    found = {role: name for role in ("tasmax", "tasmin") if (name := temperature_name(ds, role))} | found
+    first = next(iter(found.values()), None) or require(ds, "tasmax")
+    if len({frozenset(ds.variables[name].dims) for name in found.values()}) > 1:
+        raise InputError(
+            f"{' and '.join(found.values())} have different dimensions. Put them on the same ones."
+        )
+    layout = layout_of(ds, first)
+    axis = daily_axis(ds, layout)
+    warn_of_repeats(axis, DAILY_TOLERANCE)
+    coords = with_zones(station_coords(ds, layout))
+    temperatures = {role: celsius(ds.variables[name], name) for role, name in found.items()}
+    if name := _companion(ds, "tas_at_obs", first):
+        temperatures["tas_at_obs"] = celsius(ds.variables[name], name, ds.variables[first].attrs["units"])
+    variables = {role: _series(v, ds, layout, axis, DAILY_TOLERANCE) for role, v in temperatures.items()}
+    if name := _companion(ds, "obs_hour", first):
+        variables["obs_hour"] = _series(number_of(ds.variables[name], "hour"), ds, layout, axis)
+    daily = _assemble(ds, variables, coords, axis)
+    if "extremes" in ds.variables[first].attrs:
+        daily.attrs.setdefault("extremes", ds.variables[first].attrs["extremes"])
+    return screen_daily(daily)
+
+
+def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
+    """``tas`` in °C on (..., station, time), the times sorted, distinct and in UTC.
+
+    ``time_offset``, the minutes from each time to its reading, is kept. With `clock`, stations without a
+    clock get the zone of their position.
+    """
+    name = require(ds, "tas")
+    layout = layout_of(ds, name)
+    axis = hourly_axis(ds, layout, name)
+    warn_of_repeats(axis, HOURLY_TOLERANCE)
+    coords = station_coords(ds, layout)
+    variables = {"tas": _series(celsius(ds.variables[name], name), ds, layout, axis, HOURLY_TOLERANCE)}
+    if offset := _companion(ds, "time_offset", name):
+        variables["time_offset"] = _series(
+            number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf
+        )
+    return screen_hourly(_assemble(ds, variables, with_zones(coords) if clock else coords, axis))

@@ -1,0 +1,62 @@
+"""Run the checks of values over every station of a Dataset that is in memory."""
+
+import numpy as np
+import xarray as xr
+
+from xr_tobs.clock import to_hours
+from xr_tobs.errors import InputError
+from xr_tobs.normalise import checks
+from xr_tobs.normalise.arrays import warn
+from xr_tobs.normalise.names import listing
+
+CHECKS_ATTRIBUTE = "xr_tobs_checks"
+_OVERRIDE = "If the values are right, turn these checks off with ds.tobs.standardise(check=False)."
+
+
+def checks_enabled(ds: xr.Dataset) -> bool:
+    """False where the user has vouched for the values with ``standardise(check=False)``."""
+    return all(holder.attrs.get(CHECKS_ATTRIBUTE) != "off" for holder in (ds, *ds.variables.values()))
+
+
+def _series(ds: xr.Dataset, *names: str) -> dict[str, np.ndarray]:
+    """The (station, time) arrays to check: none if they are lazy, vouched for, or draws."""
+    found = {name: ds.variables[name] for name in names if name in ds}
+    if not checks_enabled(ds) or "sample" in ds.dims or any(v.chunks is not None for v in found.values()):
+        return {}
+    return {name: variable.values[(0,) * (variable.ndim - 2)] for name, variable in found.items()}
+
+
+def _report(ds: xr.Dataset, reasons: list[str | None], series: list[np.ndarray], outcome: str) -> np.ndarray:
+    failed = np.array([reason is not None for reason in reasons])
+    if not failed.any():
+        return failed
+    ids, first = ds["station"].values, int(failed.argmax())
+    detail = f"At {ids[first]}, {reasons[first]}. {_OVERRIDE}"
+    if not any(np.isfinite(values[~failed]).any() for values in series):
+        raise InputError(detail if len(ids) == 1 else f"No station's values can be used. {detail}")
+    warn(f"{failed.sum()} of {len(ids)} stations {outcome}: {listing(ids[failed], 20)}. {detail}")
+    return failed
+
+
+def screen_daily(daily: xr.Dataset) -> xr.Dataset:
+    """Raise if every station fails, and warn if some do; the work on each station skips those."""
+    if series := _series(daily, "tasmax", "tasmin"):
+        hours, lat, elevation = to_hours(daily["time"].values), daily["lat"].values, daily["elevation"].values
+        absent = [None] * len(lat)
+        rows = zip(series.get("tasmax", absent), series.get("tasmin", absent), lat, elevation, strict=True)
+        reasons = [checks.daily_problem(high, low, hours, *place) for high, low, *place in rows]
+        _report(daily, reasons, list(series.values()), "cannot be used")
+    return daily
+
+
+def screen_hourly(hourly: xr.Dataset) -> xr.Dataset:
+    """Raise if every station fails, and mask with a warning those that do."""
+    if not (series := _series(hourly, "tas")):
+        return hourly
+    hours = to_hours(hourly["time"].values)
+    rows = zip(series["tas"], *(hourly[key].values for key in ("lat", "lon", "elevation")), strict=True)
+    reasons = [checks.hourly_problem(tas, hours, *place) for tas, *place in rows]
+    failed = _report(hourly, reasons, [series["tas"]], "are masked")
+    if not failed.any():
+        return hourly
+    return hourly.assign(tas=hourly["tas"].copy(data=np.where(failed[:, None], np.nan, hourly["tas"].values)))
