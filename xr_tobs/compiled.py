@@ -11,10 +11,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 
 
-def compiled(function: Function) -> Function:
-    """Compile on first call, with the GIL released and the machine code cached on disk."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+def _compile(function: Function, **options: Any) -> Function:
+    options.update(nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the home folder can be written to
         return cast(Function, numba.njit(**options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call, with the GIL released and the machine code cached on disk."""
+    return _compile(function)
+
+
+def inner_loop(function: Function) -> Function:
+    """As ``compiled``, for a function that allocates nothing: its arrays are not reference-counted."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -13,7 +13,8 @@ class Thermometer:
 
     Where element i is the highest of its day, the record is that element, plus a random excess with
     mean ``excess_above[i]``, rounded to a multiple of ``rounding``. Minima mirror this.
-    The excess is Gamma with shape 2, and exponential at a day's first and last element (the resets).
+    The excess is Gamma with shape 2. At a day's first and last element (the resets) it is instead
+    zero half of the time, and otherwise exponential with that mean.
     """
 
     excess_above: np.ndarray  # (n,)

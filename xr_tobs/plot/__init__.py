@@ -1,0 +1,1 @@
+"""Figures, reached through ``ds.tobs.plot``."""

@@ -1,0 +1,111 @@
+"""The default sampler: over-relaxed Gibbs sweeps, with swaps that move each day's extremes about."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from xr_tobs.compiled import compiled
+from xr_tobs.sampling import banded
+from xr_tobs.sampling.gibbs_moves import NORMAL_BITS, OVER_RELAXATION, Chain, Model, refresh, run
+from xr_tobs.sampling.problem import Problem, Tuning
+
+WARMUP = 60
+THIN = 8
+BATCH = 8
+SMALLEST_ROUNDING = 1e-3
+
+
+def _normal_table() -> np.ndarray:
+    quantiles = ndtri((np.arange(2**NORMAL_BITS) + 0.5) / 2**NORMAL_BITS)
+    return (quantiles / quantiles.std()).astype(np.float32)
+
+
+def _model(problem: Problem) -> Model:
+    n, days = len(problem.mean), len(problem.start)
+    start, stop = np.asarray(problem.start, np.int64), np.asarray(problem.stop, np.int64)
+    first_day = np.searchsorted(stop, np.arange(n), side="right")
+    last_day = np.searchsorted(start, np.arange(n), side="right") - 1
+    outside = first_day > last_day
+    record = np.full((days + 1, 2), [np.inf, -np.inf], np.float32)
+    recorded = np.column_stack([problem.maxima, problem.minima])
+    np.copyto(record[:days], recorded, where=np.isfinite(recorded), casting="same_kind")
+    diagonal = problem.precision_band[:, 0]
+    excess, rounding = np.zeros((n, 2), np.float32), 0.0
+    if (thermometer := problem.thermometer) is not None:
+        excess[:, 0], excess[:, 1] = thermometer.excess_above, thermometer.excess_below
+        rounding = max(float(thermometer.rounding), SMALLEST_ROUNDING)
+    return Model(
+        rows=banded.aligned_rows(np.ascontiguousarray(problem.precision_band, float)),
+        reach=problem.precision_band.shape[1] - 1,
+        mean=np.array(problem.mean, np.float32),
+        pull=((1 - OVER_RELAXATION) / diagonal).astype(np.float32),
+        spread=np.sqrt((1 - OVER_RELAXATION**2) / diagonal).astype(np.float32),
+        first_day=np.where(outside, days, first_day).astype(np.uint32),
+        last_day=np.where(outside, days, last_day).astype(np.uint32),
+        start=start,
+        stop=stop,
+        record=record,
+        excess=np.maximum(excess, np.float32(1e-4)),
+        rounding=rounding,
+        normals=_normal_table(),
+    )
+
+
+@compiled
+def _stretch(x: np.ndarray, start: np.ndarray, stop: np.ndarray, record: np.ndarray) -> None:
+    """Map each day of x linearly onto its recorded range, in place."""
+    source = x.copy()
+    for day in range(len(start)):
+        values = source[start[day] : stop[day]]
+        top, bottom = values.argmax(), values.argmin()
+        high, low = record[day]
+        span = max(values[top] - values[bottom], 1e-6)
+        if not np.isfinite(high):
+            high = low + span if np.isfinite(low) else values[top]
+        if not np.isfinite(low):
+            low = high - span
+        for k in range(len(values)):
+            share = min(max((values[k] - values[bottom]) / span, 1e-3), 1 - 1e-3)
+            x[start[day] + k] = low + share * (high - low)
+        if top == bottom and len(values) > 1:
+            top = bottom + 1
+        x[start[day] + bottom] = low
+        if top != bottom or np.isfinite(record[day, 0]):
+            x[start[day] + top] = high
+    for day in range(1, len(start)):
+        if start[day] < stop[day - 1]:  # the reset must suit the day before as well
+            x[start[day]] = min(max(x[start[day]], record[day - 1, 1]), record[day - 1, 0])
+
+
+def _start_chain(model: Model, x: np.ndarray, state: np.ndarray) -> Chain:
+    x = x.astype(np.float32)
+    _stretch(x, model.start, model.stop, model.record)
+    return Chain(
+        x=x,
+        gradient=np.zeros(len(x) + model.rows.shape[1], np.float32),
+        holder=np.full(model.record.shape, -1, np.int64),
+        level=model.record.copy(),
+        score=np.zeros(model.record.shape),
+        trial=np.zeros((3, 2, 3)),
+        state=state,
+    )
+
+
+def sample(
+    problem: Problem, *, chains: int, draws: int, seed: np.random.SeedSequence, tuning: Tuning
+) -> Iterator[np.ndarray]:
+    """See ``problem.Sampler``. Each chain starts from its own draw of the prior, stretched to the record."""
+    model, rng = _model(problem), np.random.default_rng(seed)
+    starts = problem.mean + banded.draw(problem.precision_band, chains, rng)
+    states = [_start_chain(model, x, rng.integers(2**64, size=1, dtype=np.uint64)) for x in starts]
+    warmup = WARMUP if tuning.warmup is None else tuning.warmup
+    for done in range(0, draws, BATCH):
+        batch = np.empty((chains, min(BATCH, draws - done), len(problem.mean)), np.float32)
+        for chain, kept in zip(states, batch, strict=True):
+            refresh(model, chain)
+            run(model, chain, 0 if done else warmup)
+            for row in kept:
+                run(model, chain, tuning.thin or THIN)
+                row[:] = chain.x
+        yield batch

@@ -1,0 +1,239 @@
+"""The compiled moves of the Gibbs sampler.
+
+A chain keeps ``gradient = Q (x - mean)`` up to date, so the prior's ratio for any move of one or two
+elements costs a few operations. Side 0 of a day is its maximum and side 1 its minimum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_tobs.compiled import inner_loop
+from xr_tobs.sampling.banded import LANES, add_row
+
+OVER_RELAXATION = -0.8
+SWAPS = 8  # proposed for each extreme in each sweep
+NORMAL_BITS = 12
+_HOPELESS = -12.0  # a log ratio below which no random number is spent
+_INFEASIBLE_SLOPE = 200.0  # per degree: lets a chain that starts outside the record's range walk back
+
+
+class Model(NamedTuple):
+    """What all chains share. Arrays over days end with one extra day that constrains nothing."""
+
+    rows: np.ndarray  # (n, width), from banded.aligned_rows
+    reach: int  # the bandwidth
+    mean: np.ndarray  # (n,)
+    pull: np.ndarray  # (n,) the over-relaxed step for each unit of gradient
+    spread: np.ndarray  # (n,) the standard deviation of that step
+    first_day: np.ndarray  # (n,) the day that holds each element
+    last_day: np.ndarray  # (n,) the same, except at a reset, which two days hold
+    start: np.ndarray  # (days,)
+    stop: np.ndarray  # (days,)
+    record: np.ndarray  # (days + 1, 2), infinite where not recorded
+    excess: np.ndarray  # (n, 2)
+    rounding: float  # 0 pins the extremes to the record
+    normals: np.ndarray  # (2 ** NORMAL_BITS,) equally likely values of a standard normal
+
+
+class Chain(NamedTuple):
+    x: np.ndarray  # (n,)
+    gradient: np.ndarray  # padded as banded.add_row needs
+    holder: np.ndarray  # (days + 1, 2) the element that holds each extreme, or -1
+    level: np.ndarray  # (days + 1, 2) its value, or infinity
+    score: np.ndarray  # (days + 1, 2) its log-likelihood
+    trial: np.ndarray  # (3, 2, 3) holder, level and score of up to three days under a proposal
+    state: np.ndarray  # (1,) of the random number generator
+
+
+@inner_loop
+def _bits(chain: Chain) -> np.uint64:
+    """SplitMix64. A call into NumPy's generator would cost as much as the rest of a move."""
+    z = chain.state[0] + np.uint64(0x9E3779B97F4A7C15)
+    chain.state[0] = z
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inner_loop
+def _normal(model: Model, chain: Chain) -> float:
+    return model.normals[_bits(chain) >> np.uint64(64 - NORMAL_BITS)]
+
+
+@inner_loop
+def _accept(chain: Chain, log_ratio: float) -> bool:
+    if log_ratio >= 0:
+        return True
+    if log_ratio < _HOPELESS:
+        return False
+    return np.int64(_bits(chain) >> np.uint64(11)) * 2.0**-53 < math.exp(np.float32(log_ratio))
+
+
+@inner_loop
+def _excess_survival(excess: float, mean: float, at_reset: bool) -> float:
+    if excess <= 0:
+        return 1.0
+    z = np.float32(min((1 if at_reset else 2) * excess / mean, 60.0))
+    return (0.5 if at_reset else 1 + z) * math.exp(-z)
+
+
+@inner_loop
+def _log_likelihood(model: Model, day: int, side: int, holder: int, level: float) -> float:
+    """Log probability that this level, plus its excess, rounds to the record."""
+    gap = (model.record[day, side] - level) * (1 - 2 * side)
+    half = model.rounding / 2
+    mean = model.excess[holder, side]
+    at_reset = holder == model.start[day] or holder == model.stop[day] - 1
+    mass = _excess_survival(gap - half, mean, at_reset) - _excess_survival(gap + half, mean, at_reset)
+    if mass > 1e-20:
+        return math.log(np.float32(mass))
+    return -47.0 - _INFEASIBLE_SLOPE * abs(gap)
+
+
+@inner_loop
+def _find_holder(model: Model, x: np.ndarray, day: int, side: int) -> int:
+    sign = np.float32(1 - 2 * side)
+    holder = np.uint64(model.start[day])
+    best = sign * x[holder]
+    for i in range(holder, np.uint64(model.stop[day])):
+        value = sign * x[i]
+        holder = i if value > best else holder
+        best = max(best, value)
+    return np.int64(holder)
+
+
+@inner_loop
+def _try_values(model: Model, chain: Chain, i: int, new_i: float, j: int, new_j: float) -> None:
+    """Set two elements of one day (or one, given twice) if the thermometer's likelihood accepts them."""
+    x, trial = chain.x, chain.trial
+    old_i, old_j = x[i], x[j]
+    x[i], x[j] = new_i, new_j
+    first = min(model.first_day[i], model.first_day[j])
+    count = max(model.last_day[i], model.last_day[j]) + 1 - first
+    log_ratio = 0.0
+    for offset in range(count):
+        day = first + offset
+        for side in range(2):
+            holder, level, score = chain.holder[day, side], chain.level[day, side], chain.score[day, side]
+            beyond = max(new_i, new_j) > level if side == 0 else min(new_i, new_j) < level
+            if beyond or holder == i or holder == j:
+                holder = _find_holder(model, x, day, side)
+                level = x[holder]
+                score = _log_likelihood(model, day, side, holder, level)
+                log_ratio += score - chain.score[day, side]
+            trial[offset, side, 0], trial[offset, side, 1], trial[offset, side, 2] = holder, level, score
+    if not _accept(chain, log_ratio):
+        x[i], x[j] = old_i, old_j
+        return
+    for offset in range(count):
+        for side in range(2):
+            chain.holder[first + offset, side] = int(trial[offset, side, 0])
+            chain.level[first + offset, side] = trial[offset, side, 1]
+            chain.score[first + offset, side] = trial[offset, side, 2]
+    add_row(chain.gradient, model.rows, i, x[i] - old_i)
+    if j != i:
+        add_row(chain.gradient, model.rows, j, x[j] - old_j)
+
+
+@inner_loop
+def _precision(model: Model, i: int, j: int) -> float:
+    if abs(j - i) > model.reach:
+        return np.float32(0)
+    return model.rows[np.uint64(i), np.uint64((i & (LANES - 1)) + model.reach + j - i)]
+
+
+@inner_loop
+def _possible(model: Model, day: int, value: float) -> bool:
+    return model.record[day, 1] - model.rounding / 2 < value < model.record[day, 0] + model.rounding / 2
+
+
+@inner_loop
+def _update_elements(model: Model, chain: Chain, begin: int, end: int) -> None:
+    """Over-relax each element about its conditional mean; only a change of extreme needs the likelihood."""
+    x, level = chain.x, chain.level
+    for signed in range(begin, end):
+        i = np.uint64(signed)
+        first, last = model.first_day[i], model.last_day[i]
+        high, low = min(level[first, 0], level[last, 0]), max(level[first, 1], level[last, 1])
+        old = x[i]
+        step = model.spread[i] * _normal(model, chain)
+        step -= model.pull[i] * chain.gradient[np.uint64(signed + model.reach)]
+        new = old + step
+        if max(old, new) < high and min(old, new) > low:
+            x[i] = new
+            add_row(chain.gradient, model.rows, signed, step)
+        elif model.rounding > 0 and _possible(model, first, new) and _possible(model, last, new):
+            _try_values(model, chain, signed, new, signed, new)
+
+
+@inner_loop
+def _nudge_extreme(model: Model, chain: Chain, day: int, side: int) -> None:
+    """A small random walk of the holder, which moves where a step of the prior's size would be refused."""
+    i = chain.holder[day, side]
+    step = (0.3 * model.rounding + 0.5 * model.excess[i, side]) * _normal(model, chain)
+    new = np.float32(chain.x[i] + step)
+    prior = -step * (chain.gradient[i + model.reach] + 0.5 * step * _precision(model, i, i))
+    if not (_possible(model, day, new) and _accept(chain, prior)):
+        return
+    old, chain.x[i] = chain.x[i], new
+    still_holds = _find_holder(model, chain.x, day, side) == i  # otherwise the move has no reverse
+    chain.x[i] = old
+    if still_holds:
+        _try_values(model, chain, i, new, i, new)
+
+
+@inner_loop
+def _swap_extreme(model: Model, chain: Chain, day: int, side: int) -> None:
+    """Exchange the extreme's value with other elements', which hops between the day's possible peaks."""
+    x, gradient = chain.x, chain.gradient
+    start, size = model.start[day], model.stop[day] - model.start[day]
+    for _ in range(SWAPS):
+        i = chain.holder[day, side]
+        j = start + np.int64(((_bits(chain) >> np.uint64(32)) * np.uint64(size)) >> np.uint64(32))
+        step = x[np.uint64(j)] - x[np.uint64(i)]
+        curvature = _precision(model, i, i) + _precision(model, j, j) - 2 * _precision(model, i, j)
+        slope = gradient[np.uint64(i + model.reach)] - gradient[np.uint64(j + model.reach)]
+        if j == i or not _accept(chain, -step * (slope + 0.5 * step * curvature)):
+            continue
+        if model.rounding > 0:
+            _try_values(model, chain, i, x[j], j, x[i])
+            continue
+        x[i], x[j] = x[j], x[i]
+        add_row(gradient, model.rows, i, step)
+        add_row(gradient, model.rows, j, -step)
+        chain.holder[day, side] = j
+        if chain.holder[day, 1 - side] == j:
+            chain.holder[day, 1 - side] = i
+
+
+@inner_loop
+def refresh(model: Model, chain: Chain) -> None:
+    """Derive the rest of a chain from ``x``, which also clears float32's accumulated rounding."""
+    for i in range(len(chain.gradient)):
+        chain.gradient[i] = 0
+    for i in range(len(chain.x)):
+        add_row(chain.gradient, model.rows, i, chain.x[i] - model.mean[i])
+    for day in range(len(model.start)):
+        for side in range(2):
+            if math.isfinite(model.record[day, side]):
+                holder = _find_holder(model, chain.x, day, side)
+                chain.holder[day, side], chain.level[day, side] = holder, chain.x[holder]
+                if model.rounding > 0:
+                    chain.score[day, side] = _log_likelihood(model, day, side, holder, chain.x[holder])
+
+
+@inner_loop
+def run(model: Model, chain: Chain, sweeps: int) -> None:
+    for _ in range(sweeps):
+        done = 0
+        for day in range(len(model.start)):
+            _update_elements(model, chain, done, model.stop[day])
+            done = model.stop[day]
+            for side in range(2):
+                if chain.holder[day, side] >= 0:
+                    _swap_extreme(model, chain, day, side)
+                    if model.rounding > 0:
+                        _nudge_extreme(model, chain, day, side)
+        _update_elements(model, chain, done, len(chain.x))
