@@ -1,0 +1,244 @@
+"""Merging the records of many files into one Dataset."""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_tobs.errors import DataWarning
+from xr_tobs.io import limits
+from xr_tobs.io.names import TEMPERATURES
+from xr_tobs.io.places import combined, look_up, station_coordinates
+from xr_tobs.io.records import Records, Rows
+
+HOUR = np.timedelta64(3600, "s")
+# Two values for one station and time are the same reading if they differ by no more than rounding does.
+SAME_DAILY, SAME_HOURLY = 0.6, 1.5
+LEAST_FILL = 0.2  # the share of a raw-time array that must hold readings
+_LONELY = np.timedelta64(25 * 365, "D")
+
+_CELSIUS = {"standard_name": "air_temperature", "units": "degC"}
+_REMARK = {"flag_values": np.int8([0, 1, 2]), "flag_meanings": "none from_hourly_reports looks_lagged"}
+ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "tasmax": {**_CELSIUS, "long_name": "daily maximum air temperature", "cell_methods": "time: maximum"},
+    "tasmin": {**_CELSIUS, "long_name": "daily minimum air temperature", "cell_methods": "time: minimum"},
+    "tas_at_obs": {"long_name": "air temperature at the reading", "units": "degC"},
+    "tas": {**_CELSIUS, "long_name": "air temperature"},
+    "obs_hour": {"long_name": "hour of the reading on the station's clock", "units": "1"},
+    "tasmax_remark": {"long_name": "provider's remark on the maximum", **_REMARK},
+    "tasmin_remark": {"long_name": "provider's remark on the minimum", **_REMARK},
+    "time_offset": {"long_name": "minutes after `time` at which the reading was taken", "units": "min"},
+}
+_WORRYING = {
+    "out_of_range": f"lie outside {limits.COLDEST:g} to {limits.HOTTEST:g} degC",
+    "conflicting": "disagree with another value for the same station and time",
+    "unclear_local_time": "stand at local times that a change of clock skips or repeats",
+}
+
+Series = tuple[np.ndarray, np.ndarray]  # one station's times and values
+
+
+def _temperature_rows(files: Sequence[Records]) -> Iterator[tuple[Records, Rows]]:
+    for records in files:
+        for variable in TEMPERATURES:
+            for rows, _ in records.parts.get(variable, ()):
+                yield records, rows
+
+
+def station_ids(files: Sequence[Records]) -> list[str]:
+    """The stations that have temperatures, sorted."""
+    ids: set[str] = set()
+    for records, rows in _temperature_rows(files):
+        labels = list(records.ids)
+        ids.update(labels[code] for code in np.flatnonzero(np.bincount(rows.station)))
+    return sorted(ids)
+
+
+def station_places(
+    ids: Sequence[str], in_files: dict[str, dict[str, Any]], table: pd.DataFrame | None
+) -> list[dict[str, Any]]:
+    listed = look_up(table, ids)
+    places = [combined(in_files.get(label, {}), listed.get(label, {})) for label in ids]
+    unplaced = [label for label, place in zip(ids, places, strict=True) if "lat" not in place]
+    if table is not None and unplaced:
+        warnings.warn(
+            f"The station list gives no position for {len(unplaced)} of {len(ids)} stations: "
+            f"{', '.join(unplaced[:5])}{', ...' if len(unplaced) > 5 else ''}.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return places
+
+
+def _places_in(files: Sequence[Records]) -> dict[str, dict[str, Any]]:
+    places: dict[str, dict[str, Any]] = defaultdict(dict)
+    for records in files:
+        for label, place in records.places.items():
+            places[label].update(place)
+    return places
+
+
+def daily_array(
+    files: Sequence[Records], variable: str, ids: Sequence[str], days: np.ndarray, masked: Counter[str]
+) -> np.ndarray:
+    """One variable on (station, day). The first of two values counts, unless temperatures disagree."""
+    array = np.full(len(ids) * len(days), np.nan)
+    row_of = {label: row for row, label in enumerate(ids)}
+    placed, disputed = 0, []
+    for records in files:
+        station_rows = np.array([row_of.get(label, -1) for label in records.ids], np.int64)
+        for rows, values in records.parts.get(variable, ()):
+            row, column = station_rows[rows.station], (rows.time.astype("M8[D]") - days[0]).astype(np.int64)
+            keep = (row >= 0) & (column >= 0) & (column < len(days)) & ~np.isnan(values)
+            cells, values = (row * len(days) + column)[keep], values[keep]
+            empty = np.isnan(array[cells])
+            array[cells[empty][::-1]] = values[empty][::-1]
+            placed += len(cells)
+            disputed.append(cells[np.abs(array[cells] - values) > SAME_DAILY])
+    if variable in TEMPERATURES and disputed:
+        conflicts = np.unique(np.concatenate(disputed))
+        masked["repeated"] += placed - int(np.count_nonzero(~np.isnan(array)))
+        masked["conflicting"] += len(conflicts)
+        array[conflicts] = np.nan
+    return array.reshape(len(ids), len(days))
+
+
+def daily_dataset(files: Sequence[Records], table: pd.DataFrame | None) -> xr.Dataset:
+    ids = station_ids(files)
+    first = min(rows.time.min() for _, rows in _temperature_rows(files)).astype("M8[D]")
+    last = max(rows.time.max() for _, rows in _temperature_rows(files)).astype("M8[D]")
+    days = np.arange(first, last + 1)
+    limits.check_cells(len(ids), len(days), f"{first} to {last}")
+    masked: Counter[str] = Counter()
+    present = {"tasmax", "tasmin"}.union(*(records.parts for records in files))
+    arrays = {name: daily_array(files, name, ids, days, masked) for name in ATTRIBUTES if name in present}
+    for name in present & {"tasmax_remark", "tasmin_remark"}:
+        arrays[name] = np.nan_to_num(arrays[name]).astype(np.int8)
+    _warn_of_strays(days[~(np.isnan(arrays["tasmax"]) & np.isnan(arrays["tasmin"])).all(axis=0)])
+    coordinates = station_coordinates(ids, station_places(ids, _places_in(files), table))
+    return labelled(arrays, days, coordinates).assign_attrs(account(files, masked))
+
+
+def station_series(files: Sequence[Records], masked: Counter[str]) -> dict[str, Series]:
+    """Each station's readings in order of time, one for each time."""
+    pieces: dict[str, list[Series]] = defaultdict(list)
+    for records in files:
+        labels = list(records.ids)
+        for rows, values in records.parts.get("tas", ()):
+            order = np.argsort(rows.station, kind="stable")
+            for group in np.split(order, np.flatnonzero(np.diff(rows.station[order])) + 1):
+                pieces[labels[rows.station[group[0]]]].append((rows.time[group], values[group]))
+    series = {}
+    for label in sorted(pieces):
+        time, values = (np.concatenate(arrays) for arrays in zip(*pieces.pop(label), strict=True))
+        order = np.lexsort((np.isnan(values), time))
+        time, values = time[order], values[order]
+        starts = np.flatnonzero(np.concatenate([[True], time[1:] != time[:-1]]))
+        conflict = np.fmax.reduceat(values, starts) - np.fmin.reduceat(values, starts) > SAME_HOURLY
+        masked["repeated"] += int((~np.isnan(values)).sum() - (~np.isnan(values[starts])).sum())
+        masked["conflicting"] += int(conflict.sum())
+        series[label] = time[starts], np.where(conflict, np.nan, values[starts])
+    return series
+
+
+def nearest_hour(time: Any) -> Any:
+    return (time + HOUR // 2).astype("M8[h]").astype("M8[s]")
+
+
+def hourly_arrays(
+    series: Sequence[Series | None], hours: np.ndarray, masked: Counter[str]
+) -> dict[str, np.ndarray]:
+    """The reading nearest each hour, the earlier of two as near, and its minutes from the hour."""
+    tas = np.full((len(series), len(hours)), np.nan)
+    offset = np.full(tas.shape, np.nan, np.float32)
+    for row, readings in enumerate(series):
+        if readings is None:
+            continue
+        time, values = readings
+        column = (nearest_hour(time) - hours[0]) // HOUR
+        keep = ~np.isnan(values) & (column >= 0) & (column < len(hours))
+        column, values = column[keep], values[keep]
+        minutes = (time[keep] - hours[column]).astype(float) / 60
+        order = np.lexsort((np.abs(minutes), column))
+        best = order[np.diff(column[order], prepend=-1) > 0]
+        tas[row, column[best]], offset[row, column[best]] = values[best], minutes[best]
+        masked["not_nearest_the_hour"] += len(values) - len(best)
+    return {"tas": tas, "time_offset": offset}
+
+
+def _shared_times(series: Sequence[Series], most: float) -> np.ndarray | None:
+    """The union of the stations' times, or None as soon as it has more than `most`."""
+    union = np.array([], "M8[s]")
+    for start in range(0, len(series), 16):
+        times = np.sort(
+            np.concatenate([union, *(time for time, _ in series[start : start + 16])]), kind="stable"
+        )
+        union = times[np.concatenate([[True], times[1:] != times[:-1]])]
+        if len(union) > most:
+            return None
+    return union
+
+
+def hourly_dataset(files: Sequence[Records], table: pd.DataFrame | None, layout: str) -> xr.Dataset:
+    masked: Counter[str] = Counter()
+    by_station = station_series(files, masked)
+    ids, series = list(by_station), list(by_station.values())
+    first, last = min(time[0] for time, _ in series), max(time[-1] for time, _ in series)
+    hour_count = int((nearest_hour(last) - nearest_hour(first)) // HOUR) + 1
+    mean_length = sum(len(time) for time, _ in series) / len(series)
+    most = {"raw": np.inf, "hourly": 0, "auto": max(mean_length / LEAST_FILL, hour_count)}[layout]
+    axis = _shared_times(series, most)
+    limits.check_cells(len(ids), hour_count if axis is None else len(axis), f"{first} to {last}")
+    if axis is None:
+        axis = nearest_hour(first) + np.arange(hour_count) * HOUR
+        arrays = hourly_arrays(series, axis, masked)
+    else:
+        arrays = {"tas": np.full((len(ids), len(axis)), np.nan)}
+        for row, (time, values) in enumerate(series):
+            arrays["tas"][row, np.searchsorted(axis, time)] = values
+    _warn_of_strays(axis[~np.isnan(arrays["tas"]).all(axis=0)])
+    places = station_places(ids, _places_in(files), table)
+    for place, (time, values) in zip(places, series, strict=True):
+        measured = time[~np.isnan(values)]
+        place["first_time"], place["last_time"] = measured[[0, -1]] if len(measured) else (None, None)
+    coordinates = station_coordinates(ids, places, ("first_time", "last_time"))
+    return labelled(arrays, axis, coordinates).assign_attrs(account(files, masked))
+
+
+def _warn_of_strays(times: np.ndarray) -> None:
+    """A year mistyped within the limits shows as a time or two far from all the others."""
+    for gap in np.flatnonzero(np.diff(times) > _LONELY):
+        before, after = gap + 1, len(times) - gap - 1
+        if min(before, after) <= 2 < max(before, after):
+            stray = times[gap if before < after else gap + 1]
+            message = f"The value at {stray} lies decades from the others. Is its year mistyped?"
+            warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def labelled(arrays: dict[str, Any], times: np.ndarray, coordinates: dict[str, Any]) -> xr.Dataset:
+    meaning = "time in UTC" if "tas" in arrays else "local date of the reading"
+    time = ("time", times.astype("M8[ns]"), {"standard_name": "time", "long_name": meaning})
+    variables = {name: (("station", "time"), array, ATTRIBUTES[name]) for name, array in arrays.items()}
+    return xr.Dataset(variables, {**coordinates, "time": time}, {"featureType": "timeSeries"})
+
+
+def account(files: Sequence[Records], masked: Counter[str]) -> dict[str, Any]:
+    """Attributes that name the formats and count what was masked; a warning for what was not routine."""
+    flags: Counter[str] = Counter()
+    for records in files:
+        masked.update(records.masked)
+        flags.update(records.flags)
+    attributes: dict[str, Any] = {"source": ", ".join(sorted({records.format for records in files}))}
+    attributes |= {
+        f"masked_{why}": count for why, count in sorted(masked.items()) if count or why == "quality_flag"
+    }
+    if flags:
+        attributes["quality_flags"] = ", ".join(f"{flag}: {count}" for flag, count in sorted(flags.items()))
+    for reason, meaning in _WORRYING.items():
+        if masked[reason]:
+            warnings.warn(f"Masked {masked[reason]} value(s) that {meaning}.", DataWarning, stacklevel=2)
+    return attributes

@@ -1,0 +1,216 @@
+"""GHCN-Daily in its four layouts: .dly, by station or year, NCEI access CSV and Climate Data Online."""
+
+import re
+
+import numpy as np
+
+from xr_tobs.errors import InputError
+from xr_tobs.io.columns import Column
+from xr_tobs.io.fixed import read_lines
+from xr_tobs.io.places import FIELDS
+from xr_tobs.io.records import FROM_HOURLY, LAGGED, Records, Rows, without
+from xr_tobs.io.tables import SEPARATORS, Table, TextTable, split
+from xr_tobs.io.text import SPACE, Text, error_at, excerpt, is_remark
+from xr_tobs.io.times import parse_times
+from xr_tobs.io.units import ASK_FOR_UNITS, HOTTEST_FAHRENHEIT, all_whole
+
+ID = re.compile(r"(?:GHCND:)?[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}")
+DLY_LINE = re.compile(r"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d")
+ELEMENTS = {"TMAX": "tasmax", "TMIN": "tasmin", "TOBS": "tas_at_obs"}  # in the order their times count
+MULTI_DAY = ("MDTX", "MDTN")
+MISSING = (-9999, 9999)
+_LONG_HEADER = ["id", "date", "element", "value", "m_flag", "q_flag", "s_flag", "obs_time"]
+
+
+def _add(
+    records: Records, element: str, rows: Rows, values: np.ndarray, unit: str, measurement: np.ndarray,
+    quality: np.ndarray, hours: np.ndarray | None,
+) -> None:  # fmt: skip
+    present = ~np.isnan(values)
+    if element in MULTI_DAY:
+        records.count("multi_day", rows.take(present))
+        return
+    variable = ELEMENTS[element]
+    records.add_temperatures(variable, rows, values, unit, quality)
+    if hours is not None:
+        records.add_detail("obs_hour", rows, hours)
+    remarks = np.select([measurement == "H", measurement == "L"], [FROM_HOURLY, LAGGED], np.nan)
+    if element != "TOBS" and (noted := present & ~np.isnan(remarks)).any():
+        records.add_detail(f"{variable}_remark", rows.take(noted), remarks[noted])
+
+
+def _letters(characters: np.ndarray) -> np.ndarray:
+    return np.where(characters == SPACE, 0, characters).astype(np.uint32).view("U1")
+
+
+def read_dly(text: Text, records: Records) -> None:
+    """One line a month and element: 31 cells of a value and its three flags."""
+    for lines in read_lines(text, DLY_LINE, width=270, shortest=266):
+        lines.refuse(
+            lines.characters[:, 269] != SPACE, "the line is longer than a .dly line's 269 characters."
+        )
+        starts = lines.times(lines.integers(11, 15), lines.integers(15, 17), np.array(1), np.array(0))
+        elements = lines.words(17, 21)
+        for element in (*ELEMENTS, *MULTI_DAY):
+            chosen = elements == element.encode()
+            if not chosen.any():
+                continue
+            months = lines.take(chosen)
+            cells = months.characters[:, 21:269].reshape(-1, 31, 8)
+            values = without(months.parse_integers(cells[..., :5]), *MISSING)
+            days = starts[chosen, None] + np.arange(31) * np.timedelta64(1, "D")
+            present = ~np.isnan(values)
+            beyond = days >= (starts[chosen, None].astype("M8[M]") + 1)
+            months.refuse((present & beyond).any(axis=1), "a value stands on a day that the month lacks.")
+            station = np.broadcast_to(records.stations(*months.labels(0, 11))[:, None], days.shape)
+            measurement, quality = _letters(cells[..., 5][present]), _letters(cells[..., 6][present])
+            rows = Rows(station[present], days[present])
+            _add(records, element, rows, values[present], "tenths", measurement, quality, None)
+
+
+def headerless_table(text: Text) -> TextTable | None:
+    """The by-station and by-year files come without a header, or with one of the user's invention."""
+    above = None
+    for number, line in enumerate(text.head[:12], 1):
+        for separator in SEPARATORS.strip(" "):
+            cells = split(line, separator)
+            if 7 <= len(cells) <= 9 and ID.fullmatch(cells[0]) and re.fullmatch("[A-Z][A-Z0-9]{3}", cells[2]):
+                if not re.search(r"\d", cells[1]) or any(len(flag) > 1 for flag in cells[4:6]):
+                    continue
+                if above is not None:
+                    raise error_at(text.name, above, f"the line {excerpt(text.head[above - 1])} is damaged.")
+                header = _LONG_HEADER + ["extra"] * (len(cells) - len(_LONG_HEADER))
+                return TextTable(text, separator, header, number, titled=False)
+        if above is None and not is_remark(line) and re.match(r"\w*\d{6}[,;\t]", line):
+            above = number
+    return None
+
+
+def is_long(table: Table) -> bool:
+    return table.has("element") and (table.has("datavalue") or table.has("value", "qflag"))
+
+
+def read_long(table: Table, records: Records) -> None:
+    """One row a value."""
+    options = records.options
+    wanted = table.roles(["station", "time", "element", "value"], options.columns)
+    if wanted["station"] is None or wanted["time"] is None or wanted["element"] is None:
+        raise table.error("a GHCN-Daily table needs the columns ID and DATE.")
+    wanted |= {name: table.find(name) for name in ("mflag", "qflag", "obstime")}
+    columns = table.read(wanted, only=(wanted["element"], (*ELEMENTS, *MULTI_DAY)))
+    rows = Rows(records.stations_in(columns["station"]), parse_times(columns["time"], options.dayfirst)[0])
+    values = without(columns["value"].numbers(options.missing), *MISSING)
+    unit = "tenths" if all_whole(values) else options.units
+    if unit is None:
+        columns["value"].refuse_rows(
+            values % 1 > 0, f"GHCN-Daily holds whole tenths of a degC. {ASK_FOR_UNITS}"
+        )
+    measurement, quality = (_flags(columns.get(name), len(values)) for name in ("mflag", "qflag"))
+    hours = columns["obstime"].hours_hhmm() if "obstime" in columns else np.full(len(values), np.nan)
+    for element in (*ELEMENTS, *MULTI_DAY):
+        at = columns["element"].among(element)
+        _add(records, element, rows.take(at), values[at], str(unit), measurement[at], quality[at], hours[at])
+
+
+def _flags(column: Column | None, length: int) -> np.ndarray:
+    if column is None:
+        return np.full(length, "")
+    letters = ["" if text.upper() in ("NA", "NAN", "NULL", "NONE") else text.upper() for text in column.texts]
+    column.refuse([len(text) > 1 for text in letters], "a flag is one character. Are the columns shifted?")
+    return column.per_row(letters, "U1")
+
+
+def is_wide(table: Table) -> bool:
+    """NCEI's tables have STATION, DATE and elements under their four-letter names."""
+    station = table.find("station")
+    if station is None or not table.has("date"):
+        return False
+    if not any(table.has(name) for name in ("tmax", "tmin", "tobs", "prcp", "snow", "snwd", "tavg")):
+        return False
+    first_id = table.first_row[station] if station < len(table.first_row) else ""
+    known_id = bool(ID.fullmatch(first_id) and re.search(r"\d{4}", first_id))
+    return known_id or any(name.endswith("attributes") for name in table.keys)
+
+
+def read_wide(table: Table, records: Records) -> None:
+    """One row a day, with flags and the time in a column of attributes beside each element."""
+    options = records.options
+    wanted = table.roles(["station", "time", *FIELDS], options.columns) | {"PRCP": table.find("prcp")}
+    elements = [element for element in (*ELEMENTS, *MULTI_DAY) if table.has(element.lower())]
+    for element in elements:
+        position = wanted[element] = table.keys.index(element.lower())
+        wanted[f"{element} attributes"] = table.find(f"{element.lower()}attributes")
+        for offset, name in enumerate(table.keys[position + 1 : position + 5], position + 1):
+            if name not in ("measurementflag", "qualityflag", "sourceflag", "timeofobservation"):
+                break
+            wanted[f"{element} {name}"] = offset  # old orders give each flag a column
+    columns = table.read(wanted)
+    station = records.stations_in(columns["station"])
+    rows = Rows(station, parse_times(columns["time"], options.dayfirst)[0].astype("M8[D]").astype("M8[s]"))
+    records.describe(station, columns)
+    values = {element: without(columns[element].numbers(options.missing), *MISSING) for element in elements}
+    flags = {element: _element_flags(columns, element) for element in elements}
+    if all(np.isnan(numbers).all() for numbers in values.values()):
+        return
+    passed = np.concatenate([values[element][flags[element][1] == ""] for element in elements])
+    unit = _unit(table, columns, passed[np.isfinite(passed)], rows.time, options.units)
+    for element in elements:
+        _add(records, element, rows, values[element], unit, *flags[element])
+
+
+def _element_flags(
+    columns: dict[str, Column], element: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Each row's measurement flag, quality flag and hour."""
+    names = {"measurementflag": 0, "qualityflag": 1, "timeofobservation": 3}
+    if (attributes := columns.get(f"{element} attributes")) is not None:
+        parts = [attributes.part(position) for position in names.values()]
+        measurement, quality, time = parts[0], parts[1], parts[2]
+        return _flags(measurement, 0), _flags(quality, 0), time.hours_hhmm()
+    separate = [columns.get(f"{element} {name}") for name in names]
+    length = len(columns[element].codes)
+    return _flags(separate[0], length), _flags(separate[1], length), separate[2] and separate[2].hours_hhmm()
+
+
+def _unit(
+    table: Table, columns: dict[str, Column], values: np.ndarray, days: np.ndarray, given: str | None
+) -> str:
+    """The files state no unit, but each unit leaves its marks.
+
+    Access files pad whole tenths to five characters. Standard orders have whole degF beside inches in
+    hundredths, and metric orders have degC and millimetres to one decimal.
+    """
+    cells = [cell for element in ELEMENTS if element in columns for cell in columns[element].cells]
+    whole = all_whole(values)
+    written = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+    if whole and any(cell.startswith("  ") for cell in written) and set(map(len, written)) == {5}:
+        return "tenths"
+    if given or not len(values):
+        return given or "tenths"
+    extreme = np.quantile(np.abs(values), 0.99, method="lower")
+    rain = without(columns["PRCP"].numbers(strict=False), *MISSING) if "PRCP" in columns else np.array([])
+    rain_texts = columns["PRCP"].texts if "PRCP" in columns else []
+    inches = any(re.fullmatch(r"\d*[.,]\d\d", text) for text in rain_texts)
+    if not whole and not inches and extreme < 60:
+        return "degC"
+    if whole and extreme > HOTTEST_FAHRENHEIT:
+        return "tenths"
+    if inches and (whole or extreme > 60):
+        return "degF"
+    if whole and all_whole(rain) and len(np.unique(rain[rain > 0])) >= 5:
+        return "tenths"
+    ids = [text.removeprefix("GHCND:") for text in columns["station"].texts]
+    distinct = np.unique(values)
+    if whole and len(distinct) >= 12 and all(label.startswith("US") for label in ids):
+        # US observers write whole degF, which reach under a fifth of the whole tenths of a degC.
+        converted = np.round((np.round(distinct * 0.18 + 32) - 32) / 0.18) == distinct
+        july = (days.astype("M8[M]").astype(int) % 12 == 6).any()
+        if converted.mean() > 0.9:
+            return "tenths"
+        if converted.mean() < 0.4 and extreme > 60 and (july or all(label[2] == "C" for label in ids)):
+            return "degF"
+    raise InputError(
+        f"{table.where}: the file states no unit, and its temperatures, from {values.min():g} to "
+        f"{values.max():g}, fit more than one. Climate Data Online gives degF for a 'standard' order and "
+        f"degC for a 'metric' one. {ASK_FOR_UNITS}"
+    )

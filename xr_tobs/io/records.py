@@ -1,0 +1,131 @@
+"""What every parser returns: screened values by station and time, and a count of what was masked."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xr_tobs.errors import InputError
+from xr_tobs.io.columns import Column
+from xr_tobs.io.names import loose_id
+from xr_tobs.io.options import Options
+from xr_tobs.io.places import described
+from xr_tobs.io.units import ASK_FOR_UNITS, plausible, to_celsius
+
+FROM_HOURLY, LAGGED = 1, 2  # the values of tasmax_remark and tasmin_remark
+
+
+class Rows(NamedTuple):
+    """Which station, as an index into `Records.ids`, and which time each value belongs to."""
+
+    station: np.ndarray
+    time: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        return Rows(self.station[rows], self.time[rows])
+
+
+class Records:
+    """One file's values. A masked value stays as NaN, so that its time is still on the axis."""
+
+    def __init__(self, name: str, options: Options) -> None:
+        self.name, self.options = name, options
+        self.format = ""
+        self.ids: dict[str, int] = {}
+        self.parts: dict[str, list[tuple[Rows, np.ndarray]]] = defaultdict(list)
+        self.places: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.masked: Counter[str] = Counter()
+        self.flags: Counter[str] = Counter()
+        self.offered = 0  # temperatures in the file, before any selection
+
+    def stations(self, codes: np.ndarray, labels: list[str]) -> np.ndarray:
+        """Register ids, and give each row's index among them."""
+        return np.array([self.ids.setdefault(label, len(self.ids)) for label in labels], np.int32)[codes]
+
+    def one_station(self, label: str, length: int) -> np.ndarray:
+        return self.stations(np.zeros(length, np.int32), [self.options.station or label])
+
+    def stations_in(self, column: Column, digits: int = 0) -> np.ndarray:
+        """As `stations`, from a column. Numeric ids of a known length get their leading zeros back."""
+        column.refuse([not text for text in column.texts], "the station id is missing.")
+        column.refuse(
+            [bool(re.fullmatch(r"\d[.,]\d{1,8}E\+\d+", text)) for text in column.texts],
+            "a spreadsheet has rounded this station id. Use the original file, or import the ids as text.",
+        )
+        return self.stations(column.codes, [tidy_id(text, digits) for text in column.texts])
+
+    def describe(self, station: np.ndarray, columns: Mapping[str, Column]) -> None:
+        """Keep each station's last stated name, position and clock."""
+        labels = list(self.ids)
+        for field, values in described(columns).items():
+            known = np.flatnonzero(values != "" if values.dtype == object else np.isfinite(values))
+            last = np.full(len(labels), -1)
+            np.maximum.at(last, station[known], known)
+            for code in np.flatnonzero(last >= 0):
+                self.places[labels[code]][field] = values[last[code]]
+
+    def add_temperatures(
+        self,
+        variable: str,
+        rows: Rows,
+        values: np.ndarray,
+        unit: str,
+        flags: np.ndarray | None = None,
+        *,
+        keep_gaps: bool = False,
+    ) -> None:
+        """Convert and screen values, NaN where missing. `flags` holds the code of a failed check, or ''."""
+        present = ~np.isnan(values)
+        self.offered += int(present.sum())
+        celsius = to_celsius(values, unit)
+        flagged = present & (flags != "") if flags is not None else np.zeros(len(values), bool)
+        impossible = present & ~plausible(celsius)
+        if (wrong := impossible & ~flagged).sum() > max(2, present.sum() / 5):
+            raise InputError(
+                f"{self.name}: {wrong.sum()} of {present.sum()} values of {variable}, such as "
+                f"{values[wrong][0]:g}, are not air temperatures in {unit}. {ASK_FOR_UNITS} "
+                "If the value marks a gap, name it in missing=."
+            )
+        if self.options.keep_flagged:
+            flagged[:] = False
+        wanted = self._wanted(rows)
+        if flags is not None:
+            self.flags.update(flags[flagged & wanted].tolist())
+        self.masked["quality_flag"] += int((flagged & wanted).sum())
+        self.masked["out_of_range"] += int((impossible & ~flagged & wanted).sum())
+        keep = wanted & (present | keep_gaps)
+        if keep.any():
+            self.parts[variable].append(
+                (rows.take(keep), np.where(flagged | impossible, np.nan, celsius)[keep])
+            )
+
+    def add_detail(self, variable: str, rows: Rows, values: np.ndarray) -> None:
+        """Add hours, remarks or offsets. Where two are given for one time, the first counts."""
+        keep = self._wanted(rows) & ~np.isnan(values)
+        self.parts[variable].append((rows.take(keep), values[keep]))
+
+    def count(self, reason: str, rows: Rows) -> None:
+        self.masked[reason] += int(self._wanted(rows).sum())
+
+    def _wanted(self, rows: Rows) -> np.ndarray:
+        options, wanted = self.options, np.ones(len(rows.time), bool)
+        if options.select is not None:
+            chosen = set(map(loose_id, options.select))
+            wanted &= np.array([loose_id(label) in chosen for label in self.ids], bool)[rows.station]
+        if options.start is not None:
+            wanted &= ~(rows.time < options.start)
+        if options.stop is not None:
+            wanted &= ~(rows.time >= options.stop)
+        return wanted
+
+
+def tidy_id(text: str, digits: int = 0) -> str:
+    text = re.sub(r"^GHCND:|(?<=\d)\.0$", "", text, flags=re.IGNORECASE) if digits or ":" in text else text
+    return text.zfill(digits) if text.isdigit() else text
+
+
+def without(values: np.ndarray, *codes: float) -> np.ndarray:
+    """NaN in place of a format's codes for a missing value."""
+    return np.where(np.isin(values, codes), np.nan, values)

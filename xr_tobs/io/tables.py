@@ -1,0 +1,330 @@
+"""Delimited text and DataFrames behind one interface: find the header, then read columns by name."""
+
+import csv
+import io
+import re
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.io.columns import Column, clean, number
+from xr_tobs.io.names import key, meanings
+from xr_tobs.io.text import Text, error_at, excerpt, is_remark, line_bounds
+from xr_tobs.io.times import looks_like_date
+
+SEPARATORS = ",;\t| "
+_TOTAL = re.compile(r'[\s,;|"]*(grand )?(totals?|sum|mean|average)\b', re.IGNORECASE)
+_QUOTE = ord('"')
+
+Only = tuple[int, Sequence[str]]  # keep the rows whose cell in this column is one of these words
+
+
+class Table(ABC):
+    """Named columns. `unit_row` holds the cells of a row of units below the header, if there is one."""
+
+    def __init__(self, name: str, stem: str, header: list[str]) -> None:
+        self.name, self.stem, self.header = name, stem, header
+        self.keys = [key(title) for title in header]
+        self.first_row: list[str] = []
+        self.unit_row: list[str] = []
+        self.preamble: list[str] = []
+
+    def has(self, *keys: str) -> bool:
+        return all(wanted in self.keys for wanted in keys)
+
+    def find(self, *keys: str) -> int | None:
+        """The position of the first of these names that the table has."""
+        return next((self.keys.index(wanted) for wanted in keys if wanted in self.keys), None)
+
+    def role(self, role: str, named: Mapping[str, str]) -> int | None:
+        """The position of the column that the user names for a role, or else of its likeliest name."""
+        if role in named:
+            if (position := self.find(key(str(named[role])))) is None:
+                raise self.error(f"columns= names {named[role]!r}, which is not there.")
+            return position
+        taken = {key(str(title)) for title in named.values()}
+        ranked = [
+            (meanings(title)[role][0], meanings(title)[role][1] not in ("UTC", "degC"), position)
+            for position, title in enumerate(self.header)
+            if role in meanings(title) and self.keys[position] not in taken
+        ]
+        return min(ranked)[-1] if ranked else None
+
+    def roles(self, roles: Sequence[str], named: Mapping[str, str]) -> dict[str, int | None]:
+        return {role: self.role(role, named) for role in roles}
+
+    def error(self, problem: str) -> InputError:
+        shown = ", ".join(self.header[:12]) + (", ..." if len(self.header) > 12 else "")
+        return InputError(f"{self.where}: {problem} The columns are {shown[:300]}.")
+
+    @property
+    def where(self) -> str:
+        return self.name
+
+    def read(self, wanted: Mapping[str, int | None], only: Only | None = None) -> dict[str, Column]:
+        """The columns at these positions, under the caller's labels; a position of None is left out."""
+        present = {label: position for label, position in wanted.items() if position is not None}
+        columns = self._columns(sorted(set(present.values())), only)
+        return {label: columns[position] for label, position in present.items()}
+
+    @abstractmethod
+    def _columns(self, positions: list[int], only: Only | None) -> dict[int, Column]: ...
+
+
+class FrameTable(Table):
+    """A DataFrame, its index counting as columns."""
+
+    def __init__(self, frame: pd.DataFrame, name: str = "the DataFrame", stem: str = "station") -> None:
+        self.series: list[Any] = [frame.iloc[:, position] for position in range(frame.shape[1])]
+        header = [" ".join(map(clean, t)) if isinstance(t, tuple) else clean(t) for t in frame.columns]
+        for level in reversed(range(frame.index.nlevels)):
+            index = frame.index.get_level_values(level)
+            if index.name is not None or index.dtype.kind not in "iu":
+                self.series.insert(0, index)
+                header.insert(0, clean(index.name))
+        super().__init__(name, stem, header)
+        self.first_row = [clean(next(iter(series), "")) for series in self.series]
+        self.length = len(frame)
+
+    def _columns(self, positions: list[int], only: Only | None) -> dict[int, Column]:
+        columns, filled = {}, np.zeros(self.length, bool)
+        for position in positions:
+            series = self.series[position]
+            if isinstance(series.dtype, pd.PeriodDtype | pd.CategoricalDtype):
+                series = series.astype(object)
+            codes, cells = pd.factorize(series, use_na_sentinel=False)
+            rows = np.arange(self.length)
+            columns[position] = Column(self.name, self.header[position], pd.Index(cells), codes, rows, "row")
+            filled |= np.asarray(pd.notna(series))
+        if only:
+            filled &= columns[only[0]].among(*only[1])
+        return columns if filled.all() else {at: column.take(filled) for at, column in columns.items()}
+
+
+class TextTable(Table):
+    """Delimited text whose data begin at `first_line`. A separator of ' ' is any run of blanks."""
+
+    def __init__(
+        self, text: Text, separator: str, header: list[str], first_line: int, *, titled: bool = True
+    ) -> None:
+        super().__init__(text.name, text.source.stem, header)
+        self.text, self.separator, self.first_line = text, separator, first_line
+        self.header_line = first_line - titled
+        self.preamble = text.head[: self.header_line - 1]
+        self.repeated_header = text.head[first_line - 2].encode() if titled else None
+        below = [
+            (at, line) for at, line in enumerate(text.head, 1) if at >= first_line and not is_remark(line)
+        ]
+        rows = [(at, split(line, separator)) for at, line in below[:3]]
+        while titled and len(rows) > 1 and _is_unit_row(rows[0][1]):
+            self.unit_row = self.unit_row or rows[0][1]
+            self.first_line = rows.pop(0)[0] + 1
+        self.first_row = rows[0][1] if rows else []
+
+    @property
+    def where(self) -> str:
+        return f"{self.name}, line {self.header_line}"
+
+    def _columns(self, positions: list[int], only: Only | None) -> dict[int, Column]:
+        pieces: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {position: [] for position in positions}
+        numbers = [np.array([], np.int64)]
+        for line, block in self._whole_rows():
+            frame, lines = self._parse(block, line, positions)
+            if only and len(frame):
+                codes, cells = pd.factorize(frame[only[0]].to_numpy())
+                keep = np.array([clean(cell).upper() in only[1] for cell in cells], bool)[codes]
+                frame, lines = frame[keep], lines[keep]
+            numbers.append(lines)
+            for position in positions if len(frame) else ():
+                codes, cells = pd.factorize(frame[position].to_numpy())
+                pieces[position].append((codes.astype(np.int32), cells))
+        lines = np.concatenate(numbers)
+        return {at: Column(self.name, self.header[at], *_joined(pieces[at]), lines) for at in positions}
+
+    def _whole_rows(self) -> Iterator[tuple[int, bytes]]:
+        """Blocks from the first data line on, not cut inside a quoted cell."""
+        held: tuple[int, bytes] | None = None
+        for line, block in self.text.blocks():
+            if line < self.first_line:
+                *skipped, block = block.split(b"\n", self.first_line - line)
+                line += len(skipped)
+            if held:
+                line, block, held = held[0], held[1] + block, None
+            if block.count(b'"') % 2 and (cut := block.rfind(b"\n", 0, block.rfind(b'"')) + 1):
+                held = line + block.count(b"\n", 0, cut), block[cut:]
+                block = block[:cut]
+            if block and line >= self.first_line:
+                yield line, block
+        if held:
+            yield held
+
+    def _parse(self, block: bytes, line: int, positions: list[int]) -> tuple[pd.DataFrame, np.ndarray]:
+        """The wanted cells of a block's data rows, and their line numbers."""
+        if self.separator == " ":
+            block = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", block)) or b"\n"
+        block = self._one_row_a_line(block, line)
+        characters = np.frombuffer(block, np.uint8)
+        starts, ends = line_bounds(characters)
+        separators = np.flatnonzero(characters == ord(self.separator))
+        if b'"' in block:
+            separators = separators[
+                np.searchsorted(np.flatnonzero(characters == _QUOTE), separators) % 2 == 0
+            ]
+        widths = np.diff(np.searchsorted(separators, ends), prepend=0) + 1
+        keep = self._data_rows(block, line, starts, ends, widths)
+        self._check_widths(block, line, starts, ends, np.where(keep, widths, 0), positions)
+        if not keep.any():
+            return pd.DataFrame(), np.array([], np.int64)
+        if not keep.all():
+            block = characters[np.repeat(keep, ends - starts + 1)[: len(characters)]].tobytes()
+        titles = self.separator.join(map(str, range(max(widths.max(), len(self.header))))) + "\n"
+        frame = pd.read_csv(
+            io.BytesIO(titles.encode() + block),
+            sep=self.separator,
+            usecols=positions,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=self.separator != " " and f'{self.separator} "'.encode() in block,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+        if len(frame) != keep.sum():
+            raise error_at(self.name, line, "quotation marks from here on do not pair up.")
+        return frame.set_axis(positions, axis=1), line + np.flatnonzero(keep)
+
+    def _one_row_a_line(self, block: bytes, line: int) -> bytes:
+        """Rewrite a block that has line breaks or lone quotation marks inside cells; lines keep their numbers."""
+        if b'"' not in block:
+            return block
+        characters = np.frombuffer(block, np.uint8)
+        quotes = np.searchsorted(np.flatnonzero(characters == _QUOTE), line_bounds(characters)[1])
+        if not (quotes % 2).any():
+            return block
+        lines = [*io.StringIO(block.decode()), "\n", "end"]
+        rows = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        written, done = io.StringIO(), 0
+        writer = csv.writer(written, delimiter=self.separator, lineterminator="\n")
+        try:
+            for row in rows:
+                if rows.line_num > min(len(lines) - 2, done + 10):
+                    break
+                writer.writerow([cell.replace("\n", " ") for cell in row])
+                written.write("\n" * (rows.line_num - done - 1))
+                done = rows.line_num
+        except csv.Error:
+            pass
+        if done < len(lines) - 2:
+            raise error_at(self.name, line + done, "a quotation mark is not closed. Is the file truncated?")
+        return written.getvalue().encode()
+
+    def _data_rows(
+        self, block: bytes, line: int, starts: np.ndarray, ends: np.ndarray, widths: np.ndarray
+    ) -> np.ndarray:
+        """Which lines are not blank, comments, repeats of the header or totals at the foot."""
+        characters = np.frombuffer(block + b"\n\n", np.uint8)
+        lead = characters[starts + (characters[starts] == _QUOTE)]
+        doubtful = (lead < ord("0")) | np.isin(lead, list(b";|`"))
+        if self.repeated_header:
+            doubtful |= ends - starts == len(self.repeated_header)
+        keep = np.ones(len(starts), bool)
+        for row in np.flatnonzero(doubtful):
+            content = block[starts[row] : ends[row]]
+            numbered = content.startswith(b"#") and widths[row] == len(self.header)  # an id such as #12
+            keep[row] = content != self.repeated_header and (numbered or not is_remark(content.decode()))
+        for row in np.flatnonzero(keep)[:-4:-1]:
+            foot = block[starts[row] : ends[row]].decode()
+            if not _TOTAL.match(foot) or any(map(looks_like_date, split(foot, self.separator))):
+                break
+            keep[row] = False
+            message = f"{self.name}, line {line + row}: the summary row {excerpt(foot)} was left out."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return keep
+
+    def _check_widths(
+        self,
+        block: bytes,
+        line: int,
+        starts: np.ndarray,
+        ends: np.ndarray,
+        widths: np.ndarray,
+        positions: list[int],
+    ) -> None:
+        """Refuse rows with extra cells, and short rows unless the writer habitually drops empty cells."""
+        expected, rows = len(self.header), np.flatnonzero(widths)
+
+        def refuse(row: int, cause: str) -> None:
+            shown = excerpt(block[starts[row] : ends[row]].decode())
+            problem = f"found {widths[row]} fields where {expected} belong. {cause} The line reads {shown}."
+            raise error_at(self.name, line + row, problem)
+
+        for row in np.flatnonzero(widths > expected):
+            if any(split(block[starts[row] : ends[row]].decode(), self.separator)[expected:]):
+                refuse(row, "Is there a decimal comma or a separator in a cell without quotation marks?")
+        short = rows[widths[rows] < expected]
+        if not len(short):
+            return
+        last = rows[-1]
+        if last == short[-1] and widths[last] < widths[rows[:-1]].min(initial=expected):
+            refuse(last, "The line is truncated or is not part of the table.")
+        incomplete = short[widths[short] <= max(positions)]
+        if len(incomplete) and (self.separator == " " or len(short) < min(3, len(rows))):
+            refuse(incomplete[0], "The line is truncated or is not part of the table.")
+
+
+def _joined(pieces: list[tuple[np.ndarray, np.ndarray]]) -> tuple[pd.Index, np.ndarray]:
+    """One set of distinct cells and codes from those of each block."""
+    if not pieces:
+        return pd.Index([], dtype=object), np.array([], np.int32)
+    recoded, cells = pd.factorize(np.concatenate([cells for _, cells in pieces]))
+    offsets = np.cumsum([0] + [len(cells) for _, cells in pieces[:-1]])
+    codes = [
+        recoded[codes + offset].astype(np.int32) for (codes, _), offset in zip(pieces, offsets, strict=True)
+    ]
+    return pd.Index(cells, dtype=object), np.concatenate(codes)
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == " " and '"' not in line:
+        return line.split()
+    try:
+        return [clean(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except (csv.Error, StopIteration):
+        return []
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    return not any(re.search(r"\d\d", cell) or re.fullmatch(r"[-+.,\d]*\d", cell) for cell in cells)
+
+
+def find_table(text: Text, named: Mapping[str, str]) -> TextTable | None:
+    """The table under the line of the file's head that has the most known column names."""
+    wanted = {key(str(title)) for title in named.values()}
+    filled = [(at, line) for at, line in enumerate(text.head, 1) if line.strip(' \t,;|"')]
+    best: tuple[tuple[bool, bool, int, int], int, str, list[str]] | None = None
+    data_lines = 0
+    for index, (at, line) in enumerate(filled):
+        following = [later for _, later in filled[index + 1 : index + 8] if not is_remark(later)]
+        for separator in SEPARATORS:
+            cells = split(line.lstrip("# "), separator) if separator in line else []
+            if len(cells) < 2:
+                continue
+            if any(map(looks_like_date, cells)):
+                data_lines += best is not None and best[0][0] and separator == best[2]
+                break
+            known = sum(bool(meanings(cell)) or key(cell) in wanted for cell in cells[:200] if len(cell) < 80)
+            below = [split(later, separator) for later in following[:5]]
+            over_dates = any(looks_like_date(row[0]) for row in below[:2] if row)
+            if not known and not (over_dates and not cells[0] and number(cells[1]) != 0):
+                continue
+            fits = not below or sum(len(row) == len(cells) for row in below) > len(below) / 2
+            score = (fits or known > 2, separator != " ", known, -at)
+            if best is None or score > best[0]:
+                best = score, at, separator, cells
+        if data_lines > 5 or (best and best[0][:2] == (True, True) and best[0][2] > 2):
+            break
+    return None if best is None else TextTable(text, best[2], best[3], best[1] + 1)

@@ -1,0 +1,98 @@
+"""Turning the local times in a file into UTC."""
+
+import re
+from datetime import tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from xr_tobs.errors import InputError
+
+# Hours east of Greenwich, an IANA name, or "local" or "standard" for each station's own clock.
+Zone = float | str
+OWN_CLOCKS = ("local", "standard")
+ASK_FOR_ZONE = (
+    "Pass timezone='UTC', an offset in hours such as -6, a name such as 'America/Chicago', "
+    "or 'local' or 'standard' for each station's own clock with or without daylight time."
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?", re.IGNORECASE)
+
+
+def offset_hours(text: str) -> float | None:
+    """Hours east of Greenwich from 'Z', 'UTC', '-6', '+05:30' or 'UTC-0600'."""
+    if text.upper() in ("Z", "UTC", "GMT", "ETC/UTC"):
+        return 0.0
+    match = _OFFSET.fullmatch(text)
+    if not match:
+        return None
+    hours = float(match[2]) + float(match[3] or 0) / 60
+    return None if hours > 14 else -hours if match[1] == "-" else hours
+
+
+def zone_named(value: Any) -> Zone:
+    text = str(value).strip()
+    if (hours := offset_hours(text)) is not None:
+        return hours
+    if text.lower() in OWN_CLOCKS:
+        return text.lower()
+    try:
+        ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"The time zone {value!r} is not known. {ASK_FOR_ZONE}") from None
+    return text
+
+
+def own_zone(place: dict[str, Any]) -> Zone | None:
+    """A station's clock as its description gives it, or else the zone at its position."""
+    if "utc_offset" in place:
+        return float(place["utc_offset"])
+    if "timezone" in place:
+        return str(place["timezone"])
+    if "lat" in place and "lon" in place:
+        from tzfpy import get_tz
+
+        return get_tz(float(place["lon"]), float(place["lat"])) or None
+    return None
+
+
+def to_utc(wall: np.ndarray, zone: Zone, *, daylight: bool = True) -> np.ndarray:
+    """UTC for one station's clock times in file order; NaT where the clock never showed that time or
+    showed it twice and the order does not tell which is meant."""
+    if not isinstance(zone, str):
+        return wall - np.timedelta64(round(zone * 3600), "s")
+    clock = ZoneInfo(zone)
+    if not daylight:
+        days, day_of = np.unique(wall.astype("M8[D]"), return_inverse=True)
+        seconds = np.array([_standard_seconds(day, clock) for day in days], "m8[s]")
+        return wall - seconds[day_of]
+    if len(wall) > 1 and wall[0] > wall[-1]:
+        return to_utc(wall[::-1], zone)[::-1]
+    index = pd.DatetimeIndex(wall)
+    early, late = (
+        index.tz_localize(clock, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+        .tz_convert(None)
+        .to_numpy("M8[s]")
+        for summer in (True, False)
+    )
+    utc, late = np.minimum(early, late), np.maximum(early, late)
+    twice = np.flatnonzero(utc < late)
+    for day in np.unique(wall[twice].astype("M8[D]")):
+        rows = twice[wall[twice].astype("M8[D]") == day]
+        steps_back = np.flatnonzero(np.diff(wall[rows]) <= np.timedelta64(0, "s"))
+        if len(steps_back) == 1:
+            second_pass = rows[steps_back[0] + 1 :]
+            utc[second_pass] = late[second_pass]
+        else:
+            utc[rows] = np.datetime64("NaT", "s")
+    return utc
+
+
+def _standard_seconds(day: np.datetime64, clock: tzinfo) -> int:
+    noon = (day.astype("M8[s]") + np.timedelta64(12, "h")).item().replace(tzinfo=clock)
+    saving = noon.dst().total_seconds()
+    if saving < 0:  # Ireland's rules call winter a negative saving
+        return int(noon.utcoffset().total_seconds())
+    winter = noon.replace(month=1, day=15)
+    return int(noon.utcoffset().total_seconds() - saving + min(winter.dst().total_seconds(), 0))
