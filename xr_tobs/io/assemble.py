@@ -13,7 +13,7 @@ from xr_tobs.errors import DataWarning
 from xr_tobs.io import limits
 from xr_tobs.io.names import TEMPERATURES
 from xr_tobs.io.places import combined, look_up, station_coordinates
-from xr_tobs.io.records import Records, Rows
+from xr_tobs.io.records import Records, Rows, groups
 
 HOUR = np.timedelta64(3600, "s")
 # Two values for one station and time are the same reading if they differ by no more than rounding does.
@@ -28,15 +28,16 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "tasmin": {**_CELSIUS, "long_name": "daily minimum air temperature", "cell_methods": "time: minimum"},
     "tas_at_obs": {"long_name": "air temperature at the reading", "units": "degC"},
     "tas": {**_CELSIUS, "long_name": "air temperature"},
-    "obs_hour": {"long_name": "hour of the reading on the station's clock", "units": "1"},
+    "obs_hour": {"long_name": "hour of the reading on the station's clock", "units": "hour"},
     "tasmax_remark": {"long_name": "provider's remark on the maximum", **_REMARK},
     "tasmin_remark": {"long_name": "provider's remark on the minimum", **_REMARK},
-    "time_offset": {"long_name": "minutes after `time` at which the reading was taken", "units": "min"},
+    "time_offset": {"long_name": "minutes after `time` at which the reading was taken", "units": "minute"},
 }
 _WORRYING = {
     "out_of_range": f"lie outside {limits.COLDEST:g} to {limits.HOTTEST:g} degC",
     "conflicting": "disagree with another value for the same station and time",
-    "unclear_local_time": "stand at local times that a change of clock skips or repeats",
+    "unclear_local_time": "stand at local times that daylight time skips or repeats; if the clock keeps "
+    "standard time all year, give timezone= as an offset in hours",
 }
 
 Series = tuple[np.ndarray, np.ndarray]  # one station's times and values
@@ -129,8 +130,7 @@ def station_series(files: Sequence[Records], masked: Counter[str]) -> dict[str, 
     for records in files:
         labels = list(records.ids)
         for rows, values in records.parts.get("tas", ()):
-            order = np.argsort(rows.station, kind="stable")
-            for group in np.split(order, np.flatnonzero(np.diff(rows.station[order])) + 1):
+            for group in groups(rows.station):
                 pieces[labels[rows.station[group[0]]]].append((rows.time[group], values[group]))
     series = {}
     for label in sorted(pieces):

@@ -19,9 +19,12 @@ class Lines:
     characters: np.ndarray
     numbers: np.ndarray
     lengths: np.ndarray
+    unterminated: bool = False  # whether the file ends here without a line end
 
     def take(self, rows: np.ndarray) -> "Lines":
-        return Lines(self.name, self.characters[rows], self.numbers[rows], self.lengths[rows])
+        return Lines(
+            self.name, self.characters[rows], self.numbers[rows], self.lengths[rows], self.unterminated
+        )
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
         if bad.any():
@@ -88,7 +91,7 @@ def read_lines(text: Text, pattern: re.Pattern[str], width: int, shortest: int) 
         keep = numbers >= first
         for row in np.flatnonzero(keep & ((matrix[:, 0] < ord("0")) | (ends - starts < shortest))):
             keep[row] = not is_remark(block[starts[row] : ends[row]].decode())
-        lines = Lines(text.name, matrix, numbers, ends - starts).take(keep)
+        lines = Lines(text.name, matrix, numbers, ends - starts, not block.endswith(b"\n")).take(keep)
         lines.refuse(lines.lengths < shortest, f"the line is truncated: it needs {shortest} characters.")
         if keep.any():
             yield lines

@@ -9,8 +9,8 @@ from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import read_lines
 from xr_tobs.io.places import FIELDS
 from xr_tobs.io.records import FROM_HOURLY, LAGGED, Records, Rows, without
-from xr_tobs.io.tables import SEPARATORS, Table, TextTable, split
-from xr_tobs.io.text import SPACE, Text, error_at, excerpt, is_remark
+from xr_tobs.io.tables import Table
+from xr_tobs.io.text import SPACE, Text
 from xr_tobs.io.times import parse_times
 from xr_tobs.io.units import ASK_FOR_UNITS, HOTTEST_FAHRENHEIT, all_whole
 
@@ -19,7 +19,10 @@ DLY_LINE = re.compile(r"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d")
 ELEMENTS = {"TMAX": "tasmax", "TMIN": "tasmin", "TOBS": "tas_at_obs"}  # in the order their times count
 MULTI_DAY = ("MDTX", "MDTN")
 MISSING = (-9999, 9999)
-_LONG_HEADER = ["id", "date", "element", "value", "m_flag", "q_flag", "s_flag", "obs_time"]
+LONG_ROW = re.compile(
+    r"[A-Z]{2}[\w-]{9} \d[-/.\w ]{4,17} [A-Z][A-Z0-9]{3} -?\d+([.,]0)?( (\w|NA)?){0,3}( \S+)?"
+)
+LONG_HEADER = ["id", "date", "element", "value", "m_flag", "q_flag", "s_flag", "obs_time"]
 
 
 def _add(
@@ -66,24 +69,6 @@ def read_dly(text: Text, records: Records) -> None:
             measurement, quality = _letters(cells[..., 5][present]), _letters(cells[..., 6][present])
             rows = Rows(station[present], days[present])
             _add(records, element, rows, values[present], "tenths", measurement, quality, None)
-
-
-def headerless_table(text: Text) -> TextTable | None:
-    """The by-station and by-year files come without a header, or with one of the user's invention."""
-    above = None
-    for number, line in enumerate(text.head[:12], 1):
-        for separator in SEPARATORS.strip(" "):
-            cells = split(line, separator)
-            if 7 <= len(cells) <= 9 and ID.fullmatch(cells[0]) and re.fullmatch("[A-Z][A-Z0-9]{3}", cells[2]):
-                if not re.search(r"\d", cells[1]) or any(len(flag) > 1 for flag in cells[4:6]):
-                    continue
-                if above is not None:
-                    raise error_at(text.name, above, f"the line {excerpt(text.head[above - 1])} is damaged.")
-                header = _LONG_HEADER + ["extra"] * (len(cells) - len(_LONG_HEADER))
-                return TextTable(text, separator, header, number, titled=False)
-        if above is None and not is_remark(line) and re.match(r"\w*\d{6}[,;\t]", line):
-            above = number
-    return None
 
 
 def is_long(table: Table) -> bool:

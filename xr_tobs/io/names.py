@@ -15,7 +15,7 @@ _SPELLINGS = {
     "month": "month mon mo mm",
     "day": "day dy dd da",
     "hour": "hour hr hh time hhmm timeofday hora uhrzeit heure",
-    "minute": "minute mn mi",
+    "minute": "minute min mn mi",
     "tasmax": "tasmax tmax tx maxtemp maxtemperature maximumtemperature tempmax temperaturemax maxt "
     "maxairtemp maxairtemperature airtempmax airtemperaturemax temperature2mmax t2mmax mx2t dailymax "
     "dailymaxtemp dailymaximumtemperature maximumtemp hightemp hightemperature temphigh max maximum high",
@@ -42,7 +42,7 @@ TEMPERATURES = ("tasmax", "tasmin", "tas", "tas_at_obs")
 _UNIT_ENDINGS = {
     "tenths": "tenths tenthsc tenthsdegc tenthsofdegc tenthsofc tenthsofdegreesc 01c 01degc",
     "degC": "c degc degreec degreesc celsius degreecelsius degreescelsius degcelsius centigrade oc",
-    "degF": "f degf degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit",
+    "degF": "f of degf degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit",
     "K": "k degk kelvin",
 }
 UNITS = {ending: unit for unit, endings in _UNIT_ENDINGS.items() for ending in endings.split()}

@@ -1,15 +1,284 @@
-"""The public readers."""
+"""The public readers: find the files, parse each, and merge them."""
 
-from xr_tobs.io.assemble import daily_dataset
-from xr_tobs.io.formats import parse
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.io import assemble, datasets, formats
+from xr_tobs.io.lazy import lazy_dataset
+from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options, checked_options
-from xr_tobs.io.sources import find_sources
+from xr_tobs.io.records import Records
+from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.stations import is_station_list, station_table
+from xr_tobs.io.tables import FrameTable
+
+Errors = Literal["raise", "skip"]
 
 
-def read_daily(paths, stations=None, **keywords):
-    """Read GHCN-Daily files into a daily Dataset."""
-    options = checked_options(**keywords)
-    table = None if stations is None else station_table(stations, Options())
-    sources = [source for source in find_sources(paths) if not is_station_list(source, options)]
-    return daily_dataset([parse(source, options) for source in sources], table)
+def read_daily(
+    paths: Any,
+    stations: Any = None,
+    *,
+    start: Any = None,
+    end: Any = None,
+    select: Any = None,
+    units: str | None = None,
+    dayfirst: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    variable: str | None = None,
+    station: str | None = None,
+    missing: Any = None,
+    encoding: str | None = None,
+    keep_flagged: bool = False,
+    errors: Errors = "raise",
+    lazy: bool = False,
+    stations_per_chunk: int = 4,
+) -> xr.Dataset:
+    """Read daily extremes into ``tasmax`` and ``tasmin`` on (station, time), in degC.
+
+    The format is recognised from the content: GHCN-Daily (.dly, by station, by year, NCEI access,
+    Climate Data Online), GSOD, NetCDF, Zarr, or a table of your own. A grid comes back as a lazy grid.
+
+    Parameters
+    ----------
+    paths
+        A path, glob, folder, open file or DataFrame, or a list of them. Files may be compressed or archived.
+    stations
+        A station list, as `read_stations` takes or returns. It supplies positions, names and clocks.
+    start, end
+        The first and the last year, month or date to keep.
+    select
+        The ids of the stations to keep.
+    units
+        "degC", "degF", "K" or "tenths" (of a degC), for formats that do not fix the unit.
+    dayfirst
+        Whether 01/02/2015 is in February. Needed only if no date in the file settles it.
+    columns
+        Names that are not recognised, by role, as in ``{"time": "Tag", "tasmax": "TXK"}``.
+    variable
+        "tasmax" or "tasmin": what a table with a column for each station holds.
+    station
+        The id for a file that states none. By default it is the file's name.
+    missing
+        Further words or numbers that mark a gap.
+    encoding
+        The text encoding, if it is not UTF-8, UTF-16 or Western European.
+    keep_flagged
+        Keep values that failed the provider's quality checks.
+    errors
+        "skip" leaves a bad file out, with a warning and a line in the attribute ``skipped_files``.
+    lazy, stations_per_chunk
+        Return dask arrays, in chunks of so many stations, and read no temperatures yet. Text files must
+        hold one station each and need `start` and `end`; a bad one gives NaN and a warning.
+
+    Returns
+    -------
+    The Dataset, with ``obs_hour`` and ``tas_at_obs`` where the files have them. The attributes
+    ``masked_*`` count the values that were left out, by reason.
+    """
+    _check_choice("variable", variable, (None, "tasmax", "tasmin"))
+    options = checked_options(
+        start=start, end=end, select=select, units=units, dayfirst=dayfirst, columns=columns, variable=variable,
+        station=station, missing=missing, encoding=encoding, keep_flagged=keep_flagged,
+    )  # fmt: skip
+    return _Reading("daily", options, errors, lazy, stations_per_chunk).read(paths, stations)
+
+
+def read_hourly(
+    paths: Any,
+    stations: Any = None,
+    *,
+    start: Any = None,
+    end: Any = None,
+    select: Any = None,
+    units: str | None = None,
+    timezone: str | float | None = None,
+    dayfirst: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    station: str | None = None,
+    missing: Any = None,
+    encoding: str | None = None,
+    keep_flagged: bool = False,
+    layout: Literal["auto", "raw", "hourly"] = "auto",
+    errors: Errors = "raise",
+    lazy: bool = False,
+    stations_per_chunk: int = 4,
+) -> xr.Dataset:
+    """Read temperature readings into ``tas`` on (station, time), in degC and UTC.
+
+    The format is recognised from the content: GHCNh, ISD (fixed-width, global-hourly CSV, ISD-Lite), LCD,
+    IEM ASOS, USCRN, NetCDF, Zarr, or a table of your own. A grid such as ERA5 comes back as a lazy grid.
+    The arguments are those of `read_daily`, with `start` and `end` in UTC, and two more.
+
+    Parameters
+    ----------
+    timezone
+        The clock of times that do not state theirs: "UTC", hours east of UTC, an IANA name, or "local" or
+        "standard" for each station's own clock with or without daylight time.
+    layout
+        "raw" keeps every reading at its own time. "hourly" keeps the reading nearest each hour, which was
+        taken ``time_offset`` minutes after it. "auto" is "raw" unless that leaves the array mostly empty.
+    """
+    _check_choice("layout", layout, ("auto", "hourly") if lazy else ("auto", "raw", "hourly"))
+    options = checked_options(
+        start=start, end=end, select=select, units=units, timezone=timezone, dayfirst=dayfirst, columns=columns,
+        station=station, missing=missing, encoding=encoding, keep_flagged=keep_flagged,
+    )  # fmt: skip
+    return _Reading("hourly", options, errors, lazy, stations_per_chunk, layout).read(paths, stations)
+
+
+def _check_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{argument} must be {' or '.join(map(repr, choices))} here, not {value!r}.")
+
+
+@dataclass
+class _Reading:
+    """One call of a reader, and what it has gathered so far."""
+
+    kind: str
+    options: Options
+    errors: str
+    lazy: bool
+    stations_per_chunk: int
+    layout: str = "auto"
+    files: list[Records] = field(default_factory=list)
+    stores: list[tuple[str, xr.Dataset]] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+    def read(self, paths: Any, stations: Any) -> xr.Dataset:
+        _check_choice("errors", self.errors, ("raise", "skip"))
+        _check_choice("dayfirst", self.options.dayfirst, (None, True, False))
+        if not isinstance(self.stations_per_chunk, int) or self.stations_per_chunk < 1:
+            raise InputError(
+                f"stations_per_chunk must be a positive integer, not {self.stations_per_chunk!r}."
+            )
+        held, sources = self._inputs(paths, stations)
+        if self.lazy and sources and not held and not self._are_stores(sources):
+            result, self.skipped = lazy_dataset(sources, self.kind, self.options, self.stations_per_chunk)
+            return self._noted(result)
+        for item in held:
+            self._take_held(item, f"the {type(item).__name__}")
+        for source in sources:
+            self._take_file(source)
+        return self._noted(self._merged())
+
+    def _inputs(self, paths: Any, stations: Any) -> tuple[list[Any], list[Source]]:
+        """What is in memory and what is on disk. A station list among the files serves if none is given."""
+        items = list(paths) if isinstance(paths, list | tuple | Iterator) else [paths]
+        in_memory = pd.DataFrame | pd.Series | xr.Dataset
+        held = [item for item in items if isinstance(item, in_memory)]
+        named = [item for item in items if not isinstance(item, in_memory)]
+        sources = find_sources(named if len(items) != 1 else named[0]) if named or not held else []
+        lists = [source for source in sources if is_station_list(source, self.options)]
+        if stations is not None or lists:
+            table = station_table(
+                lists if stations is None else stations, Options(encoding=self.options.encoding)
+            )
+            self.options = replace(self.options, places=table)
+        return held, [source for source in sources if source not in lists]
+
+    @staticmethod
+    def _are_stores(sources: list[Source]) -> bool:
+        """Judged by the first file that opens, so that thousands need not be opened."""
+        for source in sources:
+            try:
+                return next(source.members(), source).kind() in ("netcdf", "zarr")
+            except InputError:
+                continue
+        return False
+
+    def _take_file(self, source: Source) -> None:
+        try:
+            for member in source.members():
+                try:
+                    self._take_member(member)
+                except InputError as error:
+                    self._failed(error)
+        except InputError as error:
+            self._failed(error)
+
+    def _failed(self, error: InputError) -> None:
+        if self.errors == "raise" and not self.lazy:
+            raise error from None
+        self.skipped.append(str(error))
+
+    def _take_member(self, source: Source) -> None:
+        if source.kind() in ("netcdf", "zarr"):
+            ds = datasets.open_store(source)
+            if source.content is not None and not datasets.holds(ds, self.kind, self.options):
+                self.skipped.append(f"{source.name} holds no {self.kind} temperatures.")
+            else:
+                self._take_held(ds, source.name)
+        elif source.content is not None and is_station_list(source, self.options):
+            if self.options.places is None:
+                self.options = replace(self.options, places=station_table(source, Options()))
+        else:
+            found, content = formats.recognise(source, self.kind, self.options)
+            self._keep(formats.parse(found, content, self.kind, self.options))
+
+    def _take_held(self, item: pd.DataFrame | pd.Series | xr.Dataset, name: str) -> None:
+        frame = datasets.ragged_frame(item) if isinstance(item, xr.Dataset) else pd.DataFrame(item)
+        if frame is not None:
+            table = FrameTable(frame, name)
+            found = formats.format_of(table, self.kind, self.options)
+            self._keep(formats.parse(found, table, self.kind, self.options))
+            return
+        assert isinstance(item, xr.Dataset)
+        per_chunk = self.stations_per_chunk if self.lazy else -1
+        ds = datasets.normalised(item, name, self.kind, self.options, per_chunk)
+        if 0 not in ds.sizes.values():
+            self.stores.append(
+                (name, ds if self.lazy or "station" not in ds.dims else datasets.loaded(ds, name))
+            )
+        item.close()  # a lazy result opens the file again when it is needed
+
+    def _keep(self, records: Records) -> None:
+        if records.offered or any(records.parts.get(name) for name in datasets.ROLES[self.kind]):
+            self.files.append(records)
+        else:
+            self.skipped.append(f"{records.name} holds no {self.kind} temperatures.")
+
+    def _merged(self) -> xr.Dataset:
+        places, parts = self.options.places, [ds for _, ds in self.stores]
+        grids = [name for name, ds in self.stores if "station" not in ds.dims]
+        if grids and (self.files or len(grids) < len(parts)):
+            raise InputError(f"{grids[0]} is a grid, and other files hold stations. Read the two apart.")
+        if grids:
+            return datasets.joined(parts, self.kind)
+        if parts and not self.files and (self.lazy or (len(parts) == 1 and self.layout == "auto")):
+            return datasets.with_places(datasets.joined(parts, self.kind), places)
+        self.files += [datasets.as_records(ds, name, self.options) for name, ds in self.stores]
+        if not assemble.station_ids(self.files):
+            if self.skipped and not self.files:
+                others = len(self.skipped) - 1
+                raise InputError(
+                    self.skipped[0] + f" Nor could {others} more file(s) be used." * bool(others)
+                )
+            raise InputError("No temperatures were found; check the files, and start=, end= and select=.")
+        if self.kind == "daily":
+            result = assemble.daily_dataset(self.files, places)
+        else:
+            result = assemble.hourly_dataset(self.files, places, self.layout)
+        if len(marks := {ds.attrs.get("extremes") for ds in parts}) == 1 and None not in marks:
+            result.attrs["extremes"] = marks.pop()
+        return result.chunk(station=self.stations_per_chunk) if self.lazy else result
+
+    def _noted(self, result: xr.Dataset) -> xr.Dataset:
+        """Warn of what is not in the result, and record the skipped files."""
+        if self.options.select is not None and "station" in result.dims:
+            present = set(map(loose_id, result["station"].values.tolist()))
+            if absent := [label for label in self.options.select if loose_id(label) not in present]:
+                message = f"No temperatures were found for {len(absent)} station(s): {', '.join(absent[:8])}."
+                warnings.warn(message, DataWarning, stacklevel=4)
+        if self.skipped:
+            message = f"Skipped {len(self.skipped)} file(s), listed in the attribute 'skipped_files'. "
+            warnings.warn(message + " ".join(self.skipped[:3]), DataWarning, stacklevel=4)
+            result.attrs["skipped_files"] = "\n".join(self.skipped)
+        return result

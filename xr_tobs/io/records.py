@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column
 from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options
-from xr_tobs.io.places import described
+from xr_tobs.io.places import combined, described, look_up
 from xr_tobs.io.units import ASK_FOR_UNITS, plausible, to_celsius
+from xr_tobs.io.zones import OWN_CLOCKS, Zone, own_zone, to_utc
 
 FROM_HOURLY, LAGGED = 1, 2  # the values of tasmax_remark and tasmin_remark
 
@@ -56,10 +58,23 @@ class Records:
         )
         return self.stations(column.codes, [tidy_id(text, digits) for text in column.texts])
 
+    def stations_of(self, columns: Mapping[str, Column], fallback: str, digits: int = 0) -> np.ndarray:
+        """The stations in a table's column of ids, or one station if it has no such column."""
+        if "station" in columns:
+            return self.stations_in(columns["station"], digits)
+        return self.one_station(fallback, len(next(iter(columns.values())).codes))
+
+    def stations_by_usaf(self, usaf: Column, wban: Column) -> np.ndarray:
+        codes, labels = pd.factorize(usaf_wban(usaf, wban))
+        return self.stations(codes, list(labels))
+
     def describe(self, station: np.ndarray, columns: Mapping[str, Column]) -> None:
         """Keep each station's last stated name, position and clock."""
+        self.keep_last(station, described(columns))
+
+    def keep_last(self, station: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
         labels = list(self.ids)
-        for field, values in described(columns).items():
+        for field, values in fields.items():
             known = np.flatnonzero(values != "" if values.dtype == object else np.isfinite(values))
             last = np.full(len(labels), -1)
             np.maximum.at(last, station[known], known)
@@ -90,7 +105,9 @@ class Records:
             )
         if self.options.keep_flagged:
             flagged[:] = False
-        wanted = self._wanted(rows)
+        wanted, unclear = self._wanted(rows), np.isnat(rows.time)
+        self.masked["unclear_local_time"] += int((wanted & unclear & present).sum())
+        wanted &= ~unclear
         if flags is not None:
             self.flags.update(flags[flagged & wanted].tolist())
         self.masked["quality_flag"] += int((flagged & wanted).sum())
@@ -105,6 +122,25 @@ class Records:
         """Add hours, remarks or offsets. Where two are given for one time, the first counts."""
         keep = self._wanted(rows) & ~np.isnan(values)
         self.parts[variable].append((rows.take(keep), values[keep]))
+
+    def in_utc(self, rows: Rows, zone: Zone, *, daylight: bool = True) -> Rows:
+        """Clock times as UTC; NaT, which `add_temperatures` counts and drops, where that is unclear."""
+        if not isinstance(zone, str):
+            return Rows(rows.station, to_utc(rows.time, zone))
+        labels, utc = list(self.ids), rows.time.copy()
+        listed = look_up(self.options.places, labels) if zone in OWN_CLOCKS else {}
+        for group in groups(rows.station):
+            label, own = labels[rows.station[group[0]]], zone
+            if zone in OWN_CLOCKS:
+                found = own_zone(combined(self.places[label], listed.get(label, {})))
+                if found is None:
+                    raise InputError(
+                        f"{self.name}: the times are local, and neither the clock nor the position of {label} "
+                        "is known. Pass stations=, or timezone= as an offset in hours or an IANA name."
+                    )
+                own = found
+            utc[group] = to_utc(rows.time[group], own, daylight=daylight and zone != "standard")
+        return Rows(rows.station, utc)
 
     def count(self, reason: str, rows: Rows) -> None:
         self.masked[reason] += int(self._wanted(rows).sum())
@@ -126,6 +162,18 @@ def tidy_id(text: str, digits: int = 0) -> str:
     return text.zfill(digits) if text.isdigit() else text
 
 
+def usaf_wban(usaf: Column, wban: Column) -> np.ndarray:
+    """Each row's id of eleven characters, as ISD and GSOD join it from two."""
+    first = usaf.per_row([tidy_id(text, 6) for text in usaf.texts], object)
+    return first + wban.per_row([tidy_id(text, 5) for text in wban.texts], object)
+
+
 def without(values: np.ndarray, *codes: float) -> np.ndarray:
     """NaN in place of a format's codes for a missing value."""
     return np.where(np.isin(values, codes), np.nan, values)
+
+
+def groups(station: np.ndarray) -> list[np.ndarray]:
+    """The row numbers of each station, in file order."""
+    order = np.argsort(station, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(station[order])) + 1) if len(order) else []

@@ -15,7 +15,7 @@ from xr_tobs.io.fixed import first_data_line, first_match
 from xr_tobs.io.names import TEMPERATURES
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.places import ATTRIBUTES, FIELDS, described
-from xr_tobs.io.records import tidy_id
+from xr_tobs.io.records import tidy_id, usaf_wban
 from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.tables import FrameTable, Table, find_table
 from xr_tobs.io.text import Text, error_at, excerpt, is_remark
@@ -176,11 +176,7 @@ def _from_table(table: Table, options: Options) -> pd.DataFrame:
 
 def _from_columns(columns: dict[str, Column], options: Options) -> pd.DataFrame:
     if "usaf" in columns:
-        usaf, wban = (
-            columns[name].per_row([tidy_id(text, digits) for text in columns[name].texts], object)
-            for name, digits in (("usaf", 6), ("wban", 5))
-        )
-        ids, id_column = usaf + wban, columns["usaf"]
+        ids, id_column = usaf_wban(columns["usaf"], columns["wban"]), columns["usaf"]
     else:
         id_column = columns["station"]
         ids = id_column.per_row([tidy_id(text) for text in id_column.texts], object)

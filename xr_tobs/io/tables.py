@@ -116,7 +116,8 @@ class TextTable(Table):
         self.text, self.separator, self.first_line = text, separator, first_line
         self.header_line = first_line - titled
         self.preamble = text.head[: self.header_line - 1]
-        self.repeated_header = text.head[first_line - 2].encode() if titled else None
+        above = text.head[first_line - 2] if first_line > 1 else ""  # comes again where files were joined
+        self.repeated_header = (" ".join(above.split()) if separator == " " else above).encode()
         below = [
             (at, line) for at, line in enumerate(text.head, 1) if at >= first_line and not is_remark(line)
         ]
@@ -328,3 +329,18 @@ def find_table(text: Text, named: Mapping[str, str]) -> TextTable | None:
         if data_lines > 5 or (best and best[0][:2] == (True, True) and best[0][2] > 2):
             break
     return None if best is None else TextTable(text, best[2], best[3], best[1] + 1)
+
+
+def headerless_table(text: Text, row: re.Pattern[str], header: list[str]) -> TextTable | None:
+    """The table of a format without a header, if a line's cells, joined by blanks, match `row`."""
+    damaged = None
+    for at, line in enumerate(text.head[:12], 1):
+        for separator in SEPARATORS:
+            if separator in line and row.fullmatch(" ".join(split(line, separator)).strip()):
+                if damaged is not None:
+                    shown = excerpt(text.head[damaged - 1])
+                    raise error_at(text.name, damaged, f"the line is damaged. It reads {shown}.")
+                return TextTable(text, separator, header, at, titled=False)
+        if damaged is None and re.match(r'"?\w*\d{4}"?[,;\t ]+"?\d', line):
+            damaged = at
+    return None

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any
 
@@ -12,10 +12,12 @@ import pandas as pd
 from xr_tobs.errors import DataWarning
 from xr_tobs.io.columns import Column, number
 from xr_tobs.io.limits import FIRST_YEAR, LAST_YEAR
+from xr_tobs.io.text import error_at
 from xr_tobs.io.zones import offset_hours
 
 Refuse = Callable[[np.ndarray, str], None]
 
+PARTS = ("year", "month", "day", "hour", "minute")
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: month for month, name in enumerate(_NAMES.split(), 1) for n in (3, 4, len(name))}
 _CLOCK = r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
@@ -213,6 +215,8 @@ def parse_time_of_day(column: Column) -> tuple[np.ndarray, np.ndarray]:
     if padded or (known >= 100).sum() > len(known) / 5:
         hour, minute = np.divmod(values, 100)
         seconds = np.where(minute >= 60, -1, 3600 * hour + 60 * minute)
+    elif len(known) and 0 < known.max() < 1:  # a spreadsheet's fraction of a day
+        seconds = 60 * np.round(1440 * values)
     else:
         seconds = 3600 * values
     worded = np.full((len(column.texts), 2), np.nan)
@@ -231,3 +235,41 @@ def parse_time_of_day(column: Column) -> tuple[np.ndarray, np.ndarray]:
 def month_numbers(column: Column) -> np.ndarray:
     """Months given by number or by English name."""
     return column.with_texts([str(_MONTHS.get(text.lower(), text)) for text in column.texts]).numbers()
+
+
+def times_from_parts(columns: Mapping[str, Column]) -> tuple[np.ndarray, np.ndarray]:
+    """As `parse_times`, from columns of year, month and day, and of hour and minute if there are any."""
+    seconds, offsets = _time_of_day(columns, len(columns["year"].codes))
+    year, month, day = columns["year"].numbers(), month_numbers(columns["month"]), columns["day"].numbers()
+
+    def refuse(bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            row, first = int(np.argmax(bad)), columns["year"]
+            parts = ", ".join(
+                f"{p} {columns[p].texts[columns[p].codes[row]]!r}" for p in PARTS if p in columns
+            )
+            raise error_at(first.origin, first.lines[row], f"{parts}: {problem}", place=first.place)
+
+    return checked_times(year, month, day, seconds, refuse), offsets
+
+
+def times_from_columns(columns: Mapping[str, Column], dayfirst: bool | None) -> tuple[np.ndarray, np.ndarray]:
+    """As `parse_times`, from a column 'time', its parts, or a date with the time of day beside it."""
+    if "time" not in columns:
+        return times_from_parts(columns)
+    wall, offsets = parse_times(columns["time"], dayfirst)
+    if "hour" not in columns or (wall != wall.astype("M8[D]")).any():
+        return wall, offsets
+    seconds, stated = _time_of_day(columns, len(wall))
+    columns["hour"].refuse_rows(~((seconds >= 0) & (seconds <= 86400)), "there is no such time of day.")
+    return wall + np.round(seconds).astype("m8[s]"), np.where(np.isnan(stated), offsets, stated)
+
+
+def _time_of_day(columns: Mapping[str, Column], length: int) -> tuple[np.ndarray, np.ndarray]:
+    if "hour" not in columns:
+        return np.zeros(length), np.full(length, np.nan)
+    seconds, offsets = parse_time_of_day(columns["hour"])
+    if "minute" in columns and not (seconds % 3600 > 0).any():
+        minutes = columns["minute"].numbers()
+        seconds = np.where((minutes >= 0) & (minutes < 60), seconds + 60 * minutes, -1)
+    return seconds, offsets

@@ -1,0 +1,269 @@
+"""A folder of station files as dask arrays, planned from names and headers without reading values."""
+
+import os
+import re
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.base import tokenize
+
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.io import assemble, formats, ghcnd, gsod, isd
+from xr_tobs.io.columns import Column
+from xr_tobs.io.fixed import first_match
+from xr_tobs.io.names import loose_id
+from xr_tobs.io.options import Options
+from xr_tobs.io.own import plain_stem
+from xr_tobs.io.places import FIELDS, described, look_up, station_coordinates
+from xr_tobs.io.records import Records, tidy_id
+from xr_tobs.io.sources import Source
+from xr_tobs.io.tables import Table, TextTable, split
+from xr_tobs.io.text import Text, is_remark
+
+VARIABLES = {"daily": ("tasmax", "tasmin", "tas_at_obs", "obs_hour"), "hourly": ("tas", "time_offset")}
+YEARS_PER_CHUNK = 10  # where each file holds one year
+_GHCN_NAME = re.compile(r"(?:GHCNh_|LCD_)?([A-Z]{2}[A-Z0-9][A-Za-z0-9-]{7}[A-Z0-9])(?:_(?:\d{4}|por))?")
+_YEAR_IN_NAME = re.compile(r"(?:(?:GHCNh|LCD)_\w{11}_|\w{6}(?:-\d{5})?-|CRNH\d+-)(\d{4})(?:-[A-Z]{2}_\w+)?")
+_MARGIN = np.timedelta64(1, "D")  # a year's file may be in local time, and readings move to the nearest hour
+
+
+class ManyStations(InputError):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} holds several stations, but lazy=True needs files of one station each. Read it "
+            "without lazy=True, and save the result as a Zarr store, which can be read lazily."
+        )
+
+
+@dataclass(frozen=True)
+class Block:
+    """The task that reads a few stations over a span of times."""
+
+    kind: str
+    places: dict[str, dict[str, Any]]
+    files: list[tuple[str, Source]]
+    start: np.datetime64
+    stop: np.datetime64
+    options: Options
+
+    def __call__(self) -> np.ndarray:
+        """Shape (variable, station, time)."""
+        ids, times = list(self.places), _axis(self.kind, self.start, self.stop)
+        margin = assemble.HOUR * (self.kind == "hourly")
+        table = pd.DataFrame(list(self.places.values()), pd.Index(ids, dtype=object), FIELDS)
+        options = replace(self.options, start=self.start - margin, stop=self.stop + margin, places=table)
+        read = [records for label, source in self.files for records in self._read(label, source, options)]
+        masked: Counter[str] = Counter()
+        if self.kind == "daily":
+            arrays = [assemble.daily_array(read, name, ids, times, masked) for name in VARIABLES["daily"]]
+        else:
+            series = assemble.station_series(read, masked)
+            arrays = list(
+                assemble.hourly_arrays([series.get(label) for label in ids], times, masked).values()
+            )
+        assemble.account(read, masked)
+        return np.stack(arrays)
+
+    def _read(self, label: str, source: Source, options: Options) -> list[Records]:
+        try:
+            found = [
+                formats.parse(*formats.recognise(member, self.kind, options), self.kind, options)
+                for member in source.members()
+            ]
+        except InputError as error:
+            warnings.warn(
+                f"Station {label} is NaN where this file should be. {error}", DataWarning, stacklevel=2
+            )
+            return []
+        for records in found:
+            if others := [other for other in records.ids if loose_id(other) != loose_id(label)]:
+                warnings.warn(
+                    f"{source.name} was planned as station {label}, so its values for {', '.join(others[:3])} "
+                    "were left out. lazy=True needs files of one station each.",
+                    DataWarning,
+                    stacklevel=2,
+                )
+            elif len(records.ids) == 1:
+                records.ids = {label: 0}
+        return found
+
+
+def _axis(kind: str, start: np.datetime64, stop: np.datetime64) -> np.ndarray:
+    if kind == "daily":
+        return np.arange(start.astype("M8[D]"), (stop - 1).astype("M8[D]") + 1)
+    return np.arange(start.astype("M8[h]"), (stop - 1).astype("M8[h]") + 1).astype("M8[s]")
+
+
+def _id_in_name(stem: str) -> str | None:
+    match = _GHCN_NAME.fullmatch(stem)
+    if match and re.search(r"\d{4}", match[1]):
+        return match[1]
+    return stem if re.fullmatch(r"\w\d{10}", stem) else isd.id_in_name(stem)
+
+
+def _year_in_name(source: Source) -> int | None:
+    if match := _YEAR_IN_NAME.fullmatch(source.stem):
+        return int(match[1])
+    folder = os.path.basename(os.path.dirname(source.name))  # as in NCEI's 2015/72643014920.csv
+    return int(folder) if re.fullmatch(r"(19|20)\d\d/\w\d{10}", f"{folder}/{source.stem}") else None
+
+
+def _describe(source: Source, kind: str, options: Options) -> tuple[str, dict[str, Any]]:
+    """A file's station and what its first row says of it."""
+    member = next(source.members(), source)
+    found, content = formats.recognise(member, kind, options)
+    if found.kind != kind:
+        raise InputError(f"{source.name} holds {found.kind} data ({found.name}). Use read_{found.kind}.")
+    if isinstance(content, Text):
+        pattern = ghcnd.DLY_LINE if found is formats.DLY else isd.LINE
+        line = content.head[(first_match(content, pattern) or 1) - 1]
+        return (line[:11], {}) if found is formats.DLY else (line[4:15], isd.place_in(line))
+    return _station_of(content, found, options), _place_in(content, options) | (
+        gsod.CLOCK if found is formats.GSOD else {}
+    )
+
+
+def _station_of(table: Table, found: formats.Format, options: Options) -> str:
+    rows = [table.first_row]
+    if isinstance(table, TextTable):
+        rows += [
+            split(line, table.separator)
+            for line in table.text.head[table.first_line :: 8]
+            if not is_remark(line)
+        ]
+    rows = [row for row in rows if len(row) == len(rows[0]) and row != table.header]
+    position = table.role("station", options.columns)
+    if table.keys[:2] == ["usaf", "wban"]:
+        ids = {row[0].zfill(6) + row[1].zfill(5) for row in rows if row[1].isdigit()}
+    elif position is not None and position < len(table.first_row):
+        ids = {tidy_id(row[position], found.id_digits) for row in rows}
+    elif found.name == "table" and all(
+        table.role(role, options.columns) is None for role in ("tas", "tasmax", "tasmin", "value")
+    ):
+        raise ManyStations(table.name)
+    else:
+        ids = {isd.id_in_name(table.stem) or plain_stem(table.stem)}
+    if len(ids) > 1:
+        raise ManyStations(table.name)
+    return ids.pop()
+
+
+def _place_in(table: Table, options: Options) -> dict[str, Any]:
+    one, columns = np.zeros(1, int), {}
+    for field, position in table.roles(FIELDS, options.columns).items():
+        if position is not None and position < len(table.first_row):
+            cell = pd.Index([table.first_row[position]], dtype=object)
+            columns[field] = Column(table.name, table.header[position], cell, one, one + 1, "data row")
+    stated = {field: values[0] for field, values in described(columns).items()}
+    return {field: value for field, value in stated.items() if not pd.isna(value) and value != ""}
+
+
+def _plan(
+    sources: Sequence[Source], kind: str, options: Options
+) -> tuple[dict[str, list[Source]], dict[str, dict[str, Any]], list[str]]:
+    """Each station's files and place, and why any file was skipped. Listed stations' files stay shut."""
+    named = [_id_in_name(source.stem) or plain_stem(source.stem) for source in sources]
+    listed = look_up(options.places, named)
+    chosen = None if options.select is None else set(map(loose_id, options.select))
+    files: dict[str, list[Source]] = defaultdict(list)
+    places: dict[str, dict[str, Any]] = {}
+    skipped = []
+    for source, label in zip(sources, named, strict=True):
+        certain = _id_in_name(source.stem) is not None
+        may_be_gsod = kind == "daily" and label[1:].isdigit()
+        wanted = chosen is None or loose_id(label) in chosen
+        if not (certain and (label in places or not wanted or (label in listed and not may_be_gsod))):
+            try:
+                label, place = _describe(source, kind, options)
+                places.setdefault(label, place)
+            except ManyStations:
+                raise
+            except InputError as error:
+                if not certain and label not in listed:
+                    skipped.append(str(error))
+                    continue
+        if chosen is None or loose_id(label) in chosen:
+            files[label].append(source)
+    return files, places, skipped
+
+
+def _span(options: Options, years: list[int | None]) -> tuple[np.datetime64, np.datetime64]:
+    known = [year for year in years if year is not None]
+    if (options.start is None or options.stop is None) and len(known) < len(years):
+        raise InputError("lazy=True needs start= and end=, since the files are not read to find their span.")
+    start = np.datetime64(f"{min(known)}", "s") if options.start is None else options.start
+    stop = np.datetime64(f"{max(known) + 1}", "s") if options.stop is None else options.stop
+    if start >= stop:
+        raise InputError(f"The files cover {min(known)} to {max(known)}, which start= and end= leave out.")
+    return start, stop
+
+
+def _stamp(source: Source) -> Any:
+    """What makes the arrays' names change when a file does."""
+    try:
+        status = os.stat(source.name)
+    except OSError:
+        return source.name, source.content
+    return source.name, status.st_size, status.st_mtime_ns
+
+
+def lazy_dataset(
+    sources: Sequence[Source], kind: str, options: Options, stations_per_chunk: int
+) -> tuple[xr.Dataset, list[str]]:
+    """The Dataset, and why any file is not part of it."""
+    # Absolute paths, for workers that run in another folder.
+    sources = [s if s.content is not None else replace(s, name=os.path.abspath(s.name)) for s in sources]
+    files, in_files, skipped = _plan(sources, kind, options)
+    if not files:
+        raise InputError(skipped[0] if skipped else "None of the files is of a station in select=.")
+    ids = sorted(files)
+    places = assemble.station_places(ids, in_files, options.places)
+    years = {source.name: _year_in_name(source) for label in ids for source in files[label]}
+    start, stop = _span(options, list(years.values()))
+    edges = [start, stop]
+    if None not in years.values():
+        inner = np.arange(start.astype("M8[Y]"), stop.astype("M8[Y]"), YEARS_PER_CHUNK)[1:]
+        edges = [start, *inner.astype("M8[s]"), stop]
+    plain = replace(options, places=None, select=None, station=None)
+    stamps = [(label, *_stamp(source)) for label in ids for source in files[label]]
+    name = "read-" + tokenize(kind, repr((stamps, places, plain, edges, stations_per_chunk)))
+    spans = list(zip(edges[:-1], edges[1:], strict=True))
+    starts = range(0, len(ids), stations_per_chunk)
+    graph = {}
+    for column, (first, after) in enumerate(spans):
+        low, high = ((time.item().year) for time in (first - _MARGIN, after + _MARGIN))
+        for row, at in enumerate(starts):
+            group = dict(
+                zip(ids[at : at + stations_per_chunk], places[at : at + stations_per_chunk], strict=True)
+            )
+            needed = [(i, s) for i in group for s in files[i] if low <= (years[s.name] or low) <= high]
+            graph[name, 0, row, column] = (Block(kind, group, needed, first, after, plain),)
+    chunks = (
+        (len(VARIABLES[kind]),),
+        tuple(min(stations_per_chunk, len(ids) - at) for at in starts),
+        tuple(len(_axis(kind, *span)) for span in spans),
+    )
+    stacked = dask.array.Array(graph, name, chunks, meta=np.empty((0, 0, 0)))
+    extra = ("first_time", "last_time") if kind == "hourly" else ()
+    spanned = [
+        _with_span(place, [years[s.name] for s in files[i]]) for i, place in zip(ids, places, strict=True)
+    ]
+    coordinates = station_coordinates(ids, spanned, extra)
+    arrays = {variable: stacked[index] for index, variable in enumerate(VARIABLES[kind])}
+    return assemble.labelled(arrays, _axis(kind, start, stop), coordinates), skipped
+
+
+def _with_span(place: dict[str, Any], years: list[int | None]) -> dict[str, Any]:
+    """The years in the files' names, or else the list's start; its end may predate the files."""
+    known = [year for year in years if year is not None]
+    if len(known) < len(years):
+        return {field: value for field, value in place.items() if field != "last_time"}
+    first, after = np.datetime64(f"{min(known)}", "s"), np.datetime64(f"{max(known) + 1}", "s")
+    return place | {"first_time": first, "last_time": after}

@@ -1,0 +1,117 @@
+"""A cache of downloads in which every file is whole."""
+
+import gzip
+import http.client
+import json
+import os
+import shutil
+import tempfile
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+from xr_tobs.errors import InputError
+from xr_tobs.io.sources import DAMAGE
+from xr_tobs.version import __version__
+
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds; the pause doubles with each retry
+_DAY = 86400.0
+_PASSING = (408, 425, 429)  # like every 5xx status, these are worth another try
+
+
+class DownloadError(InputError):
+    """A file could not be downloaded; the message names its address and the cause."""
+
+
+class Cache:
+    """Files under `folder`, downloaded from `base_url` when they are absent or may have grown."""
+
+    def __init__(self, folder: Path, base_url: str, retries: int, timeout: float, refresh: bool) -> None:
+        self.folder, self.base_url, self.retries, self.timeout = (
+            folder,
+            base_url.rstrip("/"),
+            retries,
+            timeout,
+        )
+        self.began = time.time() if refresh else 0.0
+        self._absent_path = folder / "absent.json"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"The cache folder {folder} cannot be made: {error.strerror}. Pass cache=."
+            ) from None
+        try:
+            self._absent: dict[str, float] = dict(json.loads(self._absent_path.read_text()))
+        except (OSError, ValueError, TypeError):
+            self._absent = {}
+
+    def get(self, address: str, local: str, settled: float) -> Path | None:
+        """The file, or None if the server has none. A copy made after the time `settled` is final."""
+        path, url = self.folder / local, f"{self.base_url}/{address}"
+        if path.exists() and self._is_current(path.stat().st_mtime, settled):
+            return path
+        if url in self._absent and self._is_current(self._absent[url], settled):
+            return None
+        cause, pause = "", 0.0
+        for attempt in range(self.retries + 1):
+            time.sleep(min(pause, LONGEST_PAUSE))
+            pause = FIRST_PAUSE * 2**attempt
+            try:
+                self._download(url, path)
+                return path
+            except urllib.error.HTTPError as error:
+                error.close()
+                if error.code in (404, 410):
+                    self._note_absent(url)
+                    return None
+                cause = f"HTTP {error.code} {error.reason}"
+                if error.code < 500 and error.code not in _PASSING:
+                    break
+                if (asked := error.headers.get("Retry-After", "")).isdigit():
+                    pause = max(pause, float(asked))
+            except (*DAMAGE, http.client.HTTPException) as error:
+                cause = str(getattr(error, "reason", error)) or type(error).__name__
+        raise DownloadError(f"{url} could not be downloaded in {attempt + 1} attempt(s): {cause}.")
+
+    def _is_current(self, made: float, settled: float) -> bool:
+        return made >= self.began - 1 and (made > settled or time.time() - made < _DAY)
+
+    def _download(self, url: str, path: Path) -> None:
+        """Write under a hidden name, check, and only then give the file its own."""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        request = urllib.request.Request(url, headers={"User-Agent": f"xr_tobs/{__version__}"})
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as scratch:
+            partial = Path(scratch) / path.name
+            with urllib.request.urlopen(request, timeout=self.timeout) as reply, partial.open("wb") as stream:
+                shutil.copyfileobj(reply, stream)
+                promised = reply.headers.get("Content-Length", "")
+                if promised.isdigit() and stream.tell() != int(promised):
+                    raise EOFError(f"only {stream.tell()} of {promised} bytes came")
+                stream.flush()
+                os.fsync(stream.fileno())
+            _check_whole(partial, measured=promised.isdigit())
+            os.replace(partial, path)
+
+    def _note_absent(self, url: str) -> None:
+        self._absent[url] = time.time()
+        try:
+            with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as scratch:
+                partial = Path(scratch) / self._absent_path.name
+                partial.write_text(json.dumps(self._absent))
+                os.replace(partial, self._absent_path)
+        except OSError:  # the note only saves asking again
+            pass
+
+
+def _check_whole(path: Path, *, measured: bool) -> None:
+    packed = path.suffix == ".gz"
+    with gzip.open(path) if packed else path.open("rb") as stream:
+        first = last = stream.read(2**20)
+        while piece := stream.read(2**20):
+            last = piece
+    if not first or first.lstrip().startswith(b"<"):
+        raise EOFError("the server sent a web page or nothing in place of data")
+    if not (measured or packed or last.endswith(b"\n")):
+        raise EOFError("the last line is cut short")
