@@ -72,6 +72,11 @@ def _draw_chunks(variable: xr.Variable) -> tuple[int, ...]:
     return tuple(sizes.values())
 
 
+def _record_chunks(variable: xr.Variable) -> tuple[int, ...]:
+    """File chunks of a year by a few places; a reader that steps through time must hold a row of them."""
+    return tuple(max(min(size, 366 if dim == "time" else 16), 1) for dim, size in variable.sizes.items())
+
+
 def _encoding(variable: xr.Variable, is_axis: bool) -> dict[str, Any]:
     encoding: dict[str, Any] = {"_FillValue": None} if is_axis else {}
     if variable.dtype.kind == "M":
@@ -125,7 +130,7 @@ def finish(ds: xr.Dataset, call: str, /, **arguments: Any) -> xr.Dataset:
         _finish_variable(ds, str(name), bounds)
     attrs = _storable_attrs(ds.attrs)
     attrs.pop("featureType", None)
-    if "station" in ds.dims:
+    if "station" in ds.dims and {"time", "date"} & set(ds.dims):
         attrs["featureType"] = "timeSeries"
     if str(attrs.get("title", "xr_tobs ")).startswith("xr_tobs "):
         attrs["title"] = f"xr_tobs {call}"
@@ -173,7 +178,16 @@ def with_time_bounds(daily: xr.Dataset, to_hour: float | str | xr.DataArray | No
 
 def time_first(ds: xr.Dataset) -> xr.Dataset:
     """The Dataset with `time` as every variable's first dimension, the only order that CDO reads."""
-    return ds.transpose("time", ...) if "time" in ds.dims else ds
+    if "time" not in ds.dims:
+        return ds
+    ds = ds.transpose("time", ...).copy()
+    # CF allows this order for stations when time is the record dimension, whose default chunk is one step.
+    ds.encoding = ds.encoding | {"unlimited_dims": {"time"}}
+    for variable in ds.variables.values():
+        if "time" in variable.dims and variable.dtype.kind not in "OUT":
+            chunks = {"chunksizes": _record_chunks(variable), "original_shape": variable.shape}
+            variable.encoding = variable.encoding | chunks | {"contiguous": False}
+    return ds
 
 
 def write_netcdf(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool = False) -> None:

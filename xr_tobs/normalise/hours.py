@@ -56,7 +56,7 @@ def _align(table: xr.Variable, dim: str, given: np.ndarray | None, wanted: np.nd
         return table
     slots = pd.Index(wanted).get_indexer(pd.Index(given))
     absent = np.delete(wanted, slots[slots >= 0])
-    shown = names.listing(absent if dim == "station" else absent.astype("datetime64[D]"), 4)
+    shown = names.listing(absent, 4)
     if len(absent) == len(wanted):
         raise InputError(
             f"hour shares no {dim} with the data, which have {shown}. Check its {dim} coordinate."
@@ -67,8 +67,19 @@ def _align(table: xr.Variable, dim: str, given: np.ndarray | None, wanted: np.nd
     return xr.Variable(last.dims, place(last.data, slots, len(wanted))).transpose(*table.dims)
 
 
+def _as_dataset(hour: xr.DataArray) -> xr.Dataset:
+    return hour.drop_vars("obs_hour", errors="ignore").to_dataset(name="obs_hour")
+
+
+def dates_of(hour: xr.DataArray) -> np.ndarray | None:
+    """The dates for which hours are given, if they change over time."""
+    holder = _as_dataset(hour)
+    when = time_name(holder, "obs_hour")
+    return None if when is None else times.dates(holder.variables[when])
+
+
 def _aligned(hour: xr.DataArray, daily: xr.Dataset) -> xr.Variable:
-    holder = hour.drop_vars("obs_hour", errors="ignore").to_dataset(name="obs_hour")
+    holder = _as_dataset(hour)
     when = time_name(holder, "obs_hour")
     time_dim = str(holder.variables[when].dims[0]) if when else "time"
     space = tuple(str(dim) for dim in hour.dims if dim != time_dim)
@@ -84,8 +95,7 @@ def _aligned(hour: xr.DataArray, daily: xr.Dataset) -> xr.Variable:
     if space:
         table = _align(table, "station", ids, daily["station"].values)
     if "time" in table.dims:
-        dates = times.dates(holder.variables[when]).astype("datetime64[ns]") if when else None
-        table = _align(table, "time", dates, daily["time"].values)
+        table = _align(table, "time", dates_of(hour), daily["time"].values.astype("datetime64[D]"))
     return table
 
 

@@ -1,0 +1,97 @@
+"""The daily record that an observer would have made of hourly readings."""
+
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xr_tobs import day_blocks
+from xr_tobs.day_blocks import DAY, DayJob
+from xr_tobs.day_kernels import DayRule, window_extremes
+from xr_tobs.errors import InputError
+from xr_tobs.io.cf import finish, with_time_bounds
+from xr_tobs.normalise import checks_enabled, hour_table, restore
+from xr_tobs.normalise.arrays import is_lazy, warn
+from xr_tobs.normalise.hours import dates_of
+from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
+
+
+def _read_thermometer(
+    values: np.ndarray, times: np.ndarray, station: Any, dates: np.ndarray, hours: np.ndarray, rule: DayRule
+) -> np.ndarray:
+    yesterday, today = hours
+    start = day_blocks.reading_seconds(dates - DAY, np.where(np.isnan(yesterday), today, yesterday), station)
+    end = day_blocks.reading_seconds(dates, today, station)
+    return np.stack(window_extremes(values, times, start, end, rule)).transpose(2, 0, 1)
+
+
+def _frame(hourly: xr.Dataset, dates: np.ndarray) -> xr.Dataset:
+    coords = {name: coord.variable for name, coord in hourly.coords.items() if name != "time"}
+    return xr.Dataset(coords=coords | {"time": dates.astype("datetime64[ns]")}, attrs=hourly.attrs)
+
+
+def _dates(hourly: xr.Dataset, hour: float | xr.DataArray) -> tuple[np.ndarray, xr.DataArray]:
+    """The dates whose windows meet the readings and which `hour` covers, and the hours on those dates."""
+    dates = day_blocks.dates_around(hourly)
+    if isinstance(hour, xr.DataArray) and (given := dates_of(hour)) is not None:
+        dates = dates[(dates >= np.nanmin(given)) & (dates <= np.nanmax(given))]
+    if len(dates):
+        table = hour_table(hour, _frame(hourly, dates))
+        limits = [1 / 3600, 24.0] if is_lazy(table.data) else [float(table.min()), float(table.max())]
+        met = np.flatnonzero(day_blocks.time_in_windows(hourly, dates, np.array(limits)) >= 0)
+        if len(met):
+            kept = slice(met[0], met[-1] + 1)
+            return dates[kept], table.isel(time=kept, missing_dims="ignore")
+    raise InputError("hour shares no date with the readings. Check its time coordinate.")
+
+
+def to_daily(
+    hourly: xr.Dataset, hour: float | xr.DataArray, *, closed: bool = False, max_gap: float | None = 3.0
+) -> xr.Dataset:
+    """The max and min of the readings in (previous observation, this observation] for each date.
+
+    Parameters
+    ----------
+    hour
+        The hour of observation on the station's clock, or a DataArray of them over station, date or both.
+    closed
+        Count a reading at the very time of the previous observation too, as a real thermometer does. The
+        result is then marked ``extremes="continuous"`` in place of ``"sampled"``.
+    max_gap
+        A day is NaN if more than this many hours of its window pass without a reading, at either end or in
+        between. None accepts any day with a reading.
+    """
+    if hour is None:
+        raise InputError(
+            "to_daily needs the hour of observation, for example hour=7, or 24 for calendar days."
+        )
+    rule, source = day_blocks.day_rule(closed, max_gap), hourly
+    hourly = day_blocks.with_clocks(source)
+    dates, table = _dates(hourly, hour)
+    tas, lazy = hourly["tas"], is_lazy(hourly["tas"].data)
+    if is_lazy(table.data) and not lazy:
+        hourly, lazy = hourly.chunk(), True
+
+    hours = table.variable.set_dims(("station", "time")).data.astype(float)
+    shape = (hourly.sizes["station"], len(dates))
+    if lazy:
+        chunks = (hourly["tas"].chunksizes["station"], tuple(map(len, day_blocks.date_blocks(hourly, dates))))
+        hours = da.broadcast_to(da.asarray(hours), shape).rechunk(chunks)
+    else:
+        hours = np.broadcast_to(hours, shape).copy()
+    previous = np.concatenate([hours[:, :1], hours[:, :-1]], axis=1) if "time" in table.dims else hours
+    job = DayJob(partial(_read_thermometer, rule=rule), (2,), len, tas.dtype)
+    extremes = day_blocks.map_days(hourly, dates, job, np.stack([previous, hours]))
+    if not lazy and np.isnan(extremes).all():
+        warn(f"No day has enough readings, with max_gap={max_gap} hours. For sparse readings, raise it.")
+
+    kind = {"extremes": "continuous" if closed else "sampled"}
+    marks = kind if checks_enabled(hourly) else kind | {CHECKS_ATTRIBUTE: "off"}
+    daily = _frame(hourly, dates).assign_attrs(kind)
+    daily["tasmax"] = tas.dims, extremes[..., 0, :], marks
+    daily["tasmin"] = tas.dims, extremes[..., 1, :], marks
+    daily["obs_hour"] = ("station", "time"), hours
+    daily = restore(with_time_bounds(daily, table), source)
+    return finish(daily, "to_daily", hour=hour, closed=closed, max_gap=max_gap)
