@@ -152,7 +152,7 @@ def map_days(hourly: xr.Dataset, dates: np.ndarray, job: DayJob, table: Any = No
         array = da.asarray(array).rechunk(tas.chunks[-array.ndim :])
         return da.concatenate([array[..., span].rechunk({array.ndim - 1: -1}) for span in spans], axis=-1)
 
-    axes = (*range(tas.ndim - 2), "station", "time")
+    axes = (*(f"extra{i}" for i in range(tas.ndim - 2)), "station", "time")
     added = {f"added{i}": size for i, size in enumerate(job.shape)}
     date_chunks = tuple(map(len, blocks))
     if table is not None:

@@ -53,7 +53,7 @@ def _extremes(values: np.ndarray, first: np.ndarray, stop: np.ndarray) -> tuple[
 def window_extremes(
     values: np.ndarray, times: np.ndarray, start: np.ndarray, end: np.ndarray, rule: DayRule
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The max and min of ``values(time, draw)`` in each window, as (window, draw); NaN if it is not covered."""
+    """The max and min of ``values(time, draw)`` in each window, as (window, draw); NaN if not covered."""
     first = np.searchsorted(times, start, side="left" if rule.closed else "right")
     stop = np.searchsorted(times, end, side="right")
     covered = (stop > first) & ~np.isnan(start + end)

@@ -12,6 +12,7 @@ from xr_tobs.geometry import nearest
 from xr_tobs.normalise import datasets, names, times
 from xr_tobs.normalise.arrays import labels, place
 from xr_tobs.normalise.layout import Layout, layout_of, main_layout, require
+from xr_tobs.normalise.screening import screen_grid
 from xr_tobs.normalise.stations import cell_ids, per_station, positions, wrap_longitude
 from xr_tobs.normalise.units import celsius
 
@@ -77,7 +78,7 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
         rows, columns = "lat", "lon"
         coords = {"lat": (("lat",), lat[north]), "lon": (("lon",), lon[east])}
     grid = grid.assign_coords({key: (*value, _POSITION_ATTRS[key]) for key, value in coords.items()})
-    return grid.transpose(..., "time", rows, columns)
+    return screen_grid(grid.transpose(..., "time", rows, columns), ds)
 
 
 def _cells(field: xr.Variable, space: tuple[str, ...], rows: np.ndarray, columns: np.ndarray) -> xr.Variable:

@@ -39,7 +39,7 @@ def _number(hour: object) -> float:
         hour = hour.item()
     if isinstance(hour, bool) or not isinstance(hour, Real) or np.isnan(float(hour)) or hour in _UNKNOWN:
         raise InputError(
-            f"hour must be a number from 0 to 24, or a DataArray over station, time or both, not {hour!r:.60}."
+            f"hour must be a number from 0 to 24, or a DataArray over station or time, not {hour!r:.60}."
         )
     return float(hour)
 
@@ -48,7 +48,7 @@ def _align(table: xr.Variable, dim: str, given: np.ndarray | None, wanted: np.nd
     if given is None:
         if table.sizes[dim] != len(wanted):
             raise InputError(
-                f"hour has {table.sizes[dim]} values along {dim} and the data have {len(wanted)}. Give hour a "
+                f"hour has {table.sizes[dim]} values along {dim} and the data have {len(wanted)}. Give it a "
                 f"{dim} coordinate."
             )
         return table

@@ -23,7 +23,8 @@ _COMMON_NAMES = {
     "elevation": "elevation elev altitude alt elevationm orog stationelevation stationheight",
     "utc_offset": "utcoffset utcoffsethours",
     "timezone": "timezone tz",
-    "station": "station stations stationid stnid stn stid site sites siteid id location locations stationname",
+    "station": "station stations stationid stnid stn stid site sites siteid id location locations "
+    "stationname",
     "time": "validtime time date datetime dates times timestamp day timeutc",
 }
 _STANDARD_NAMES = {

@@ -49,6 +49,15 @@ def screen_daily(daily: xr.Dataset) -> xr.Dataset:
     return daily
 
 
+def screen_grid(grid: xr.DataArray, source: xr.Dataset) -> xr.DataArray:
+    """Raise if a grid that is in memory is plainly in other units."""
+    if grid.chunks is None and checks_enabled(source):
+        picks = np.random.default_rng(0).integers(grid.size, size=20_000)
+        if reason := checks.units_problem(grid.values.flat[picks]):
+            raise InputError(f"In the grid, {reason}. {_OVERRIDE}")
+    return grid
+
+
 def screen_hourly(hourly: xr.Dataset) -> xr.Dataset:
     """Raise if every station fails, and mask with a warning those that do."""
     if not (series := _series(hourly, "tas")):

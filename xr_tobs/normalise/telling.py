@@ -73,8 +73,8 @@ def _in_utc(ds: xr.Dataset, time_zone: str | float) -> xr.Dataset:
         utc = first.where(~(twice & again), second).where(~twice | ordered)
         if lost := np.count_nonzero(utc.isna() & local.notna()):
             warn(
-                f"{lost} times are skipped or repeated by daylight time in {time_zone} and are left out. If the "
-                "clock keeps standard time all year, give time_zone as hours east of UTC."
+                f"{lost} times are skipped or repeated by daylight time in {time_zone} and are left out. "
+                "If the clock keeps standard time all year, give time_zone as hours east of UTC."
             )
     elif abs(time_zone) <= 15:
         utc = local - pd.Timedelta(hours=time_zone)

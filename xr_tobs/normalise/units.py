@@ -13,7 +13,11 @@ _SCALES = {"c": "C", "celsius": "C", "celcius": "C", "centigrade": "C", "f": "F"
 _SCALES |= {"k": "K", "kelvin": "K", "kelvins": "K"}
 _SPELLING = re.compile(r"(?P<tenths>0\.1|tenths?(of)?a?)?(degrees?|deg|°|º|˚)?(?P<scale>[a-z]+)")
 # Codes of 999 and beyond are caught by size. Other impossible values stay, as evidence of wrong units.
-_SMALL_CODES = {"C": (-99.0, -99.9, -99.99, 99.9, 99.99), "F": (-99.9, -99.99), "K": (-99.0, -99.9, 0.0)}
+_SMALL_CODES = {
+    "C": (-99.0, -99.9, -99.99, 99.9, 99.99),
+    "F": (-99.0, -99.9, -99.99),
+    "K": (-99.0, -99.9, 0.0),
+}
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 _STALE = (*_PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "grid_mapping")
 _STALE += ("ancillary_variables", "cell_measures")
@@ -34,9 +38,8 @@ def parse_units(units: object, name: str) -> tuple[str, bool]:
 
 def _missing_codes(values: np.ndarray, scale: str, tenths: bool) -> np.ndarray:
     coded = np.abs(values) >= (9999 if tenths and scale != "C" else 999)
-    if not tenths:
-        for code in _SMALL_CODES[scale]:
-            coded |= (values == code) | (values == float(np.float32(code)))
+    for code in (-999.0,) if tenths else _SMALL_CODES[scale]:
+        coded |= (values == code) | (values == float(np.float32(code)))
     return coded
 
 
