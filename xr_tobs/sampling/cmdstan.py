@@ -100,6 +100,7 @@ def run_chain(
             iter_sampling=draws * thin,
             thin=thin,
             adapt_engaged=warmup > 0,
+            metric="unit_e",  # an adapted metric fits the peak that warm-up saw, then cannot leave it
             step_size=0.05,
             sig_figs=9,
             output_dir=folder,

@@ -56,6 +56,8 @@ def records_of(problem: Problem, tuning: Tuning) -> Records:
     )
     if (thermometer := problem.thermometer) is not None:
         records.excess[:] = thermometer.excess_above, thermometer.excess_below
+        resets = np.union1d(records.start, records.stop - 1)
+        records.excess[:, resets] /= 2  # there it is zero half of the time
         for record in range(day.size):
             records.variance[record] += thermometer.rounding**2 / 12
             records.variance[record] += _excess_variance(records, record, problem.mean)
@@ -65,7 +67,8 @@ def records_of(problem: Problem, tuning: Tuning) -> Records:
 def _excess_variance(records: Records, record: int, mean: np.ndarray) -> float:
     """Averaged over the day; an element's weight falls by e for each degree short of the prior's extreme."""
     variance = records.excess[records.side[record], records.start[record] : records.stop[record]] ** 2
-    variance[1:-1] /= 2  # Gamma with shape 2 between the resets, exponential at them
+    variance[1:-1] /= 2  # Gamma with shape 2
+    variance[[0, -1]] *= 3  # an even mixture of zero and an exponential
     heights = records.heights(record, mean)
     return float(np.average(variance, weights=np.exp(heights - heights.max())))
 

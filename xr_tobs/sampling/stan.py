@@ -109,7 +109,7 @@ def _settle_reset(records: Records, x: np.ndarray, reset: int, earlier: np.ndarr
 
     def misfit() -> np.ndarray:
         total = np.zeros(earlier.shape)
-        for record in touching:
+        for record in touching.tolist():
             smoothmax = logsumexp(records.sharpness * records.heights(record, x), axis=-1) / records.sharpness
             total += (smoothmax - records.value[record]) ** 2 / records.variance[record]
         return total
