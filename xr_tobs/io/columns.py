@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xr_tobs.io.names import key
 from xr_tobs.io.text import error_at, excerpt
 
 _MISSING_WORDS = "na n/a n.a. nan nat null none nil missing m mm - -- --- – — . ? * ** *** **** ***** <na>"
@@ -33,6 +35,11 @@ def clean(cell: Any) -> str:
 
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
+def is_one_of(text: str, words: Sequence[str]) -> bool:
+    """Whether a cell is one of these upper-case codes, whatever its case or punctuation."""
+    return text in words or key(text).upper() in words
 
 
 def number(text: str) -> float | None:
@@ -76,7 +83,7 @@ class Column:
         return np.asarray(values, dtype)[self.codes]
 
     def among(self, *words: str) -> np.ndarray:
-        return self.per_row([text.upper() in words for text in self.texts], bool)
+        return self.per_row([is_one_of(text, words) for text in self.texts], bool)
 
     def refuse(self, bad_cells: Any, problem: str) -> None:
         """Raise for the first row that holds one of the bad distinct cells."""

@@ -123,7 +123,8 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
             result = normalise.as_daily(ds, roles) if kind == "daily" else normalise.as_hourly(ds)
             result = result.assign_coords(timezone=station_coords(ds, layout)["timezone"])  # none looked up
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        hint = " A reader takes these as columns=, units= and timezone=." * ("standardise(" in str(error))
+        raise InputError(f"{name}: {error}{hint}") from None
     if options.select is not None and "station" in result.dims:
         chosen = set(map(loose_id, options.select))
         result = result.isel(station=[loose_id(label) in chosen for label in result["station"].values])

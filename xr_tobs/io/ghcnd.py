@@ -20,7 +20,7 @@ ELEMENTS = {"TMAX": "tasmax", "TMIN": "tasmin", "TOBS": "tas_at_obs"}  # in the 
 MULTI_DAY = ("MDTX", "MDTN")
 MISSING = (-9999, 9999)
 LONG_ROW = re.compile(
-    r"[A-Z]{2}[\w-]{9} \d[-/.\w ]{4,17} [A-Z][A-Z0-9]{3} -?\d+([.,]0)?( (\w|NA)?){0,3}( \S+)?"
+    r"[A-Za-z]{2}[\w-]{9} \d[-+/.,\w ]{4,20} [A-Za-z][A-Za-z0-9]{3} -?\d[\d.,E+]*( (\w|NA|\d[.,]0)?){0,3}( \S+)?"
 )
 LONG_HEADER = ["id", "date", "element", "value", "m_flag", "q_flag", "s_flag", "obs_time"]
 

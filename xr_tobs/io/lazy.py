@@ -20,7 +20,7 @@ from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import first_match
 from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options
-from xr_tobs.io.own import plain_stem
+from xr_tobs.io.own_layout import plain_stem
 from xr_tobs.io.places import FIELDS, described, look_up, station_coordinates
 from xr_tobs.io.records import Records, tidy_id
 from xr_tobs.io.sources import Source

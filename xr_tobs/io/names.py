@@ -66,6 +66,8 @@ def meanings(name: str) -> dict[str, tuple[int, str | None]]:
             endings = ZONE_ENDINGS
         stems: list[tuple[str, str | None]] = [(whole, None)]
         for ending, stated in endings.items():
+            if ending == "k" and re.search(r"[^\W_]K$", name, re.IGNORECASE):
+                continue  # Germany's TXK and TNK are in degC
             if whole.endswith(ending):
                 stems.append((whole.removesuffix(ending).removesuffix("in"), stated))
                 stems.append((whole.removesuffix(ending), stated))

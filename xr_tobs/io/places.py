@@ -77,19 +77,19 @@ def _degrees(column: "Column", hemispheres: str, limit: float) -> np.ndarray:
         match = pattern.fullmatch(text)
         signed.append("+-"[hemispheres.index(match[2].upper())] + match[1] if match else text.rstrip("°"))
     degrees = column.with_texts(signed).numbers(("unknown",))
-    degrees = np.where(
-        np.isin(degrees, _NO_NUMBER) | (np.abs(degrees) == 99.999) & (limit == 90), np.nan, degrees
-    )
-    column.refuse_rows(
-        np.abs(degrees) > limit, f"this is beyond {limit}°. Are latitude and longitude swapped?"
-    )
-    return degrees
+    degrees = np.where(np.isin(degrees, _NO_NUMBER), np.nan, degrees)
+    beyond = np.abs(degrees) > limit
+    if beyond.sum() > len(beyond) / 100:
+        column.refuse_rows(beyond, f"this is beyond {limit}°. Are latitude and longitude swapped?")
+    return np.where(beyond, np.nan, degrees)  # NOAA's own lists have a few
 
 
 def _metres(column: "Column", lat: "Column | None") -> np.ndarray:
-    if lat is not None and any("." in text for text in lat.texts):  # so a comma can only group thousands
-        column = column.with_texts([re.sub(r"(?<=\d),(?=\d{3}\b)", "", text) for text in column.texts])
-    heights = column.numbers(("unknown",))
+    """A mark before three digits groups thousands if the latitudes use the other mark for decimals."""
+    marks = {mark for text in (lat.texts if lat else ()) for mark in ".," if mark in text}
+    grouping = " " + ("," if marks == {"."} else "." if marks == {","} else "")
+    pattern = re.compile(rf"(?<=\d)[{grouping}](?=\d{{3}}\b)| ?m$")
+    heights = column.with_texts([pattern.sub("", text) for text in column.texts]).numbers(("unknown",))
     heights = np.where(np.isin(heights, _NO_NUMBER) | np.isinf(heights), np.nan, heights)
     return heights * _FOOT if key(column.name).endswith(("ft", "feet")) else heights
 

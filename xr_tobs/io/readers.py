@@ -171,7 +171,8 @@ class _Reading:
 
     def _inputs(self, paths: Any, stations: Any) -> tuple[list[Any], list[Source]]:
         """What is in memory and what is on disk. A station list among the files serves if none is given."""
-        items = list(paths) if isinstance(paths, list | tuple | Iterator) else [paths]
+        several = isinstance(paths, list | tuple | Iterator) and not hasattr(paths, "read")
+        items = list(paths) if several else [paths]
         in_memory = pd.DataFrame | pd.Series | xr.Dataset
         held = [item for item in items if isinstance(item, in_memory)]
         named = [item for item in items if not isinstance(item, in_memory)]

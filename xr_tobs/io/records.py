@@ -1,6 +1,8 @@
 """What every parser returns: screened values by station and time, and a count of what was masked."""
 
 import re
+import unicodedata
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xr_tobs.errors import InputError
-from xr_tobs.io.columns import Column
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.io.columns import Column, number
 from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import combined, described, look_up
@@ -56,7 +58,8 @@ class Records:
             [bool(re.fullmatch(r"\d[.,]\d{1,8}E\+\d+", text)) for text in column.texts],
             "a spreadsheet has rounded this station id. Use the original file, or import the ids as text.",
         )
-        return self.stations(column.codes, [tidy_id(text, digits) for text in column.texts])
+        labels = [tidy_id(text, digits) for text in column.texts]
+        return self.stations(column.codes, _one_spelling(labels, column))
 
     def stations_of(self, columns: Mapping[str, Column], fallback: str, digits: int = 0) -> np.ndarray:
         """The stations in a table's column of ids, or one station if it has no such column."""
@@ -158,8 +161,24 @@ class Records:
 
 
 def tidy_id(text: str, digits: int = 0) -> str:
-    text = re.sub(r"^GHCND:|(?<=\d)\.0$", "", text, flags=re.IGNORECASE) if digits or ":" in text else text
+    """An id without NCEI's prefix. One that has so many digits is mended where it was saved as a number."""
+    text = re.sub("^GHCND:", "", text, flags=re.IGNORECASE)
+    if digits and not (text.isascii() and text.isdigit()):
+        value = number(re.sub(r"[., ](?=\d{3}\b)", "", text))
+        text = str(int(value)) if value is not None and value.is_integer() else text
     return text.zfill(digits) if text.isdigit() else text
+
+
+def _one_spelling(labels: list[str], column: Column) -> list[str]:
+    """Ids that differ only in case, width or a final stop, all spelt the commonest way."""
+    plain = [unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in labels]
+    if len(set(plain)) == len(set(labels)):
+        return labels
+    commonest = {plain[at]: labels[at] for at in np.argsort(np.bincount(column.codes), kind="stable")}
+    spelt = [commonest[text] for text in plain]
+    odd, usual = next(pair for pair in zip(labels, spelt, strict=True) if pair[0] != pair[1])
+    warnings.warn(f"{column.origin}: ids such as {odd!r} were read as {usual!r}.", DataWarning, stacklevel=2)
+    return spelt
 
 
 def usaf_wban(usaf: Column, wban: Column) -> np.ndarray:

@@ -23,7 +23,7 @@ from xr_tobs.io.times import parse_times
 
 _GHCN_LINE = re.compile(r"[\w-]{11} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} [ \d-]{4}\.\d")
 _GHCN_FIELDS = {"station": (0, 11), "lat": (12, 20), "lon": (21, 30), "elevation": (31, 37), "name": (41, 71)}
-_ISD_LINE = re.compile(r"\w{6} \d{5} .{70,}\d{8} \d{8}")
+_ISD_LINE = re.compile(r"\w{6} \d{5} .{69}\d{8} \d{8}")
 _ISD_FIELDS = {
     "usaf": (0, 6),
     "wban": (7, 12),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io.columns import Column, clean, number
+from xr_tobs.io.columns import Column, clean, is_one_of, number
 from xr_tobs.io.names import key, meanings
 from xr_tobs.io.text import Text, error_at, excerpt, is_remark, line_bounds
 from xr_tobs.io.times import looks_like_date
@@ -122,7 +122,8 @@ class TextTable(Table):
             (at, line) for at, line in enumerate(text.head, 1) if at >= first_line and not is_remark(line)
         ]
         rows = [(at, split(line, separator)) for at, line in below[:3]]
-        while titled and len(rows) > 1 and _is_unit_row(rows[0][1]):
+        grouped = len(set(header)) < len(header)  # as when a second row names the stations
+        while titled and len(rows) > 1 and _is_label_row(rows[0][1], rows[-1][1] if grouped else []):
             self.unit_row = self.unit_row or rows[0][1]
             self.first_line = rows.pop(0)[0] + 1
         self.first_row = rows[0][1] if rows else []
@@ -138,7 +139,7 @@ class TextTable(Table):
             frame, lines = self._parse(block, line, positions)
             if only and len(frame):
                 codes, cells = pd.factorize(frame[only[0]].to_numpy())
-                keep = np.array([clean(cell).upper() in only[1] for cell in cells], bool)[codes]
+                keep = np.array([is_one_of(clean(cell), only[1]) for cell in cells], bool)[codes]
                 frame, lines = frame[keep], lines[keep]
             numbers.append(lines)
             for position in positions if len(frame) else ():
@@ -298,7 +299,10 @@ def split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _is_unit_row(cells: list[str]) -> bool:
+def _is_label_row(cells: list[str], later: list[str]) -> bool:
+    """Whether a row holds no number, or begins with a word where a later row has its date."""
+    if later and cells and looks_like_date(later[0]) and not re.search(r"\d", cells[0]):
+        return True
     return not any(re.search(r"\d\d", cell) or re.fullmatch(r"[-+.,\d]*\d", cell) for cell in cells)
 
 
@@ -317,7 +321,11 @@ def find_table(text: Text, named: Mapping[str, str]) -> TextTable | None:
             if any(map(looks_like_date, cells)):
                 data_lines += best is not None and best[0][0] and separator == best[2]
                 break
-            known = sum(bool(meanings(cell)) or key(cell) in wanted for cell in cells[:200] if len(cell) < 80)
+            known = sum(
+                bool(meanings(cell)) or key(cell) in wanted
+                for cell in {*cells[:400], *cells[-400:]}
+                if len(cell) < 80
+            )
             below = [split(later, separator) for later in following[:5]]
             over_dates = any(looks_like_date(row[0]) for row in below[:2] if row)
             if not known and not (over_dates and not cells[0] and number(cells[1]) != 0):

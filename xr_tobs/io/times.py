@@ -38,7 +38,10 @@ _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text))
+    match = _DATE.fullmatch(text)
+    if match and match["packed"]:
+        return bool(_MONTHLY.fullmatch(match["packed"][:6]))
+    return bool(match and all(part.isdigit() or part.lower() in _MONTHS for part in (match["a"], match["b"])))
 
 
 def checked_times(year: Any, month: Any, day: Any, seconds: Any, refuse: Refuse) -> np.ndarray:

@@ -34,7 +34,7 @@ class Cache:
             retries,
             timeout,
         )
-        self.began = time.time() if refresh else 0.0
+        self.refresh = refresh
         self._absent_path = folder / "absent.json"
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -76,7 +76,7 @@ class Cache:
         raise DownloadError(f"{url} could not be downloaded in {attempt + 1} attempt(s): {cause}.")
 
     def _is_current(self, made: float, settled: float) -> bool:
-        return made >= self.began - 1 and (made > settled or time.time() - made < _DAY)
+        return not self.refresh and (made > settled or time.time() - made < _DAY)
 
     def _download(self, url: str, path: Path) -> None:
         """Write under a hidden name, check, and only then give the file its own."""
