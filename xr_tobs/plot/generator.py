@@ -1,7 +1,231 @@
 """Figures of the weather generator's diagnostics."""
 
+from typing import Any
+
+import numpy as np
 import xarray as xr
+
+from xr_tobs.errors import InputError
+from xr_tobs.plot.backend import pyplot
+
+_EXTREMES = {"tasmin": "Minimum", "tasmax": "Maximum"}
+_COLOURS = {"tasmin": "tab:blue", "tasmax": "tab:red"}
+_MOST_IN_LEGEND = 6
+
+
+def _diagnostic(ds: xr.Dataset, name: str, variable: str, **options: Any) -> xr.Dataset:
+    """The Dataset itself if it is that diagnostic's result, or else the diagnostic of a fit."""
+    return ds if variable in ds else getattr(ds.tobs, f"generator_{name}")(**options)
+
+
+def _panels(
+    ax: Any, rows: int, columns: int, size: tuple[float, float] = (3.8, 3.5)
+) -> tuple[Any, np.ndarray]:
+    if ax is None:
+        ax = pyplot().subplots(
+            rows, columns, figsize=(size[0] * columns, size[1] * rows), layout="constrained"
+        )[1]
+    axes = np.ravel(ax)
+    if len(axes) != rows * columns:
+        raise InputError(f"This figure needs {rows * columns} Axes in ax=, not {len(axes)}.")
+    return axes[0].figure, axes
+
+
+def _against(ax: Any, title: str, unit: str = "") -> None:
+    limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot(limits, limits, color="0.3", linewidth=0.8, zorder=0)
+    ax.set(
+        title=title, xlabel=f"Observed{unit}", ylabel=f"Simulated{unit}", xlim=limits, ylim=limits, aspect=1
+    )
+
+
+def _as_map(ax: Any, lat: np.ndarray, title: str) -> None:
+    aspect = 1 / max(np.cos(np.radians(np.nanmean(lat))), 0.1)
+    ax.set(title=title, xlabel="Longitude", ylabel="Latitude", aspect=aspect)
 
 
 class GeneratorPlots:
+    """Each method works on a fitted generator, or on the result of the diagnostic of the same name.
+
+    `options` go to that diagnostic. `ax` is one Axes for each panel, and the Figure is returned.
+    """
+
     _ds: xr.Dataset
+
+    def generator_autocorrelation(self, *, ax: Any = None, **options: Any) -> Any:
+        """The residuals' autocorrelation at each station, and the median; two panels."""
+        result = _diagnostic(self._ds, "autocorrelation", "autocorrelation", **options)
+        figure, axes = _panels(ax, 1, 2)
+        for panel, (extreme, title) in zip(axes, _EXTREMES.items(), strict=True):
+            values = np.atleast_2d(result["autocorrelation"].sel(extreme=extreme).transpose(..., "lag"))
+            panel.plot(result["lag"], values.T, color="0.75", linewidth=0.6)[0].set_label("Stations")
+            panel.plot(
+                result["lag"],
+                np.nanmedian(values, axis=0),
+                "o-",
+                color=_COLOURS[extreme],
+                markersize=3,
+                label="Median",
+            )
+            panel.axhline(0, color="k", linewidth=0.8)
+            panel.set(title=title, xlabel="Lag (days)", ylabel="Autocorrelation of residuals")
+            panel.locator_params(axis="x", integer=True)
+            panel.legend()
+        return figure
+
+    def generator_monthly(self, *, ax: Any = None, **options: Any) -> Any:
+        """Simulated against observed monthly means and standard deviations; two panels."""
+        result = _diagnostic(self._ds, "monthly", "simulated_mean", **options)
+        figure, axes = _panels(ax, 1, 2)
+        for panel, name, title in zip(
+            axes, ("mean", "sd"), ("Monthly mean", "Standard deviation"), strict=True
+        ):
+            for extreme, label in _EXTREMES.items():
+                part = result.sel(extreme=extreme)
+                panel.scatter(
+                    part[f"observed_{name}"],
+                    part[f"simulated_{name}"],
+                    6,
+                    _COLOURS[extreme],
+                    alpha=0.5,
+                    label=label,
+                )
+            _against(panel, title, " (°C)")
+            panel.legend()
+        return figure
+
+    def generator_pairs(self, baseline: xr.Dataset | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Simulated against observed correlations of pairs, beside a second fit's if given; three panels."""
+        models = [("Baseline", "0.6", baseline), ("Generator", "tab:blue", self._ds)]
+        figure, axes = _panels(ax, 1, 3)
+        for label, colour, ds in models:
+            if ds is None:
+                continue
+            result = _diagnostic(ds, "pairs", "simulated_correlation", **options)
+            for panel, kind in zip(axes, result["kind"].values, strict=True):
+                part = result.sel(kind=kind)
+                text = f"{label}, RMSE {float(part['rmse']):.2f}"
+                panel.scatter(
+                    part["observed_correlation"], part["simulated_correlation"], 5, colour, label=text
+                )
+        for panel, title in zip(axes, ("Minima", "Maxima", "Minimum with maximum"), strict=True):
+            _against(panel, title, " correlation")
+            panel.legend(loc="upper left", markerscale=2)
+        return figure
+
+    def generator_extremes(self, *, ax: Any = None, **options: Any) -> Any:
+        """Q-Q plots of each day's lowest and highest value over all stations; four panels."""
+        result = _diagnostic(self._ds, "extremes", "simulated_quantile", **options)
+        figure, axes = _panels(ax, 2, 2)
+        cases = [(extreme, side) for extreme in _EXTREMES for side in ("lowest", "highest")]
+        for panel, (extreme, side) in zip(axes, cases, strict=True):
+            part = result.sel(extreme=extreme, across_stations=side)
+            panel.scatter(part["observed_quantile"], part["simulated_quantile"], 10, _COLOURS[extreme])
+            _against(panel, f"{side.capitalize()} {_EXTREMES[extreme].lower()}", " (°C)")
+        return figure
+
+    def generator_exceedances(self, *, ax: Any = None, **options: Any) -> Any:
+        """Days by the number of stations that are unusually cold, or hot, at once; two panels."""
+        result = _diagnostic(self._ds, "exceedances", "simulated_days", **options)
+        figure, axes = _panels(ax, 1, 2)
+        for panel, extreme, title in zip(axes, _EXTREMES, ("Cold minima", "Hot maxima"), strict=True):
+            part = result.sel(extreme=extreme)
+            part = part.where(part > 0)
+            panel.semilogy(part["exceeding"], part["observed_days"], "ko", markersize=3, label="Observed")
+            panel.semilogy(
+                part["exceeding"], part["simulated_days"], color=_COLOURS[extreme], label="Simulated"
+            )
+            panel.set(title=title, xlabel="Stations at once", ylabel="Days")
+            panel.locator_params(axis="x", integer=True)
+            panel.legend()
+        return figure
+
+    def generator_held_out(self, *, ax: Any = None, **options: Any) -> Any:
+        """Held-out stations' errors in the coefficients, and seasonal standard deviations; four panels."""
+        result = _diagnostic(self._ds, "held_out", "predicted_sd", **options)
+        figure, axes = _panels(ax, 2, 2, (5.0, 3.5))
+        shown = result["station"].values[:_MOST_IN_LEGEND]
+        for top, bottom, (extreme, title) in zip(axes[:2], axes[2:], _EXTREMES.items(), strict=True):
+            part = result.sel(extreme=extreme)
+            error = (part["kriged_coefficient"] - part["local_coefficient"]) / part["kriged_coefficient_sd"]
+            top.axhspan(-1.96, 1.96, color="0.9")
+            top.plot(error.transpose("term", ...).values, ".", color=_COLOURS[extreme], alpha=0.6)
+            top.set_xticks(range(part.sizes["term"]), part["term"].values, rotation=60, ha="right")
+            top.set(title=f"{title}: kriged less local, 95% band", ylabel="Standard deviations")
+            for station in shown:
+                own = part.sel(station=station)
+                (line,) = bottom.plot(own["day_of_year"], own["local_sd"], label=station)
+                bottom.plot(own["day_of_year"], own["predicted_sd"], "--", color=line.get_color())
+            bottom.set(
+                title=f"{title}: local (solid), predicted (dashed)",
+                xlabel="Day of the year",
+                ylabel="SD of the weather (°C)",
+            )
+        axes[2].legend(fontsize="x-small", ncols=2)
+        return figure
+
+    def generator_correlation_map(
+        self,
+        lat: float | None = None,
+        lon: float | None = None,
+        day_of_year: int = 152,
+        *,
+        ax: Any = None,
+        **options: Any,
+    ) -> Any:
+        """The weather's correlation with that at one point, by default a central station; three panels."""
+        ds = self._ds
+        if (
+            "correlation" not in ds
+            and lat is None
+            and lon is None
+            and "lat" in ds.coords
+            and "lon" in ds.coords
+        ):
+            offset = (ds["lat"] - ds["lat"].median()) ** 2 + (ds["lon"] - ds["lon"].median()) ** 2
+            lat, lon = (float(ds[name].values.flat[np.nanargmin(offset)]) for name in ("lat", "lon"))
+        result = _diagnostic(
+            ds, "correlation_map", "correlation", lat=lat, lon=lon, day_of_year=day_of_year, **options
+        )
+        correlation = result["correlation"]
+        named = {coord.attrs.get("standard_name"): coord for coord in result.coords.values()}
+        y, x = xr.broadcast(named["latitude"], named["longitude"])
+        figure, axes = _panels(ax, 1, 3, (3.9, 3.9))
+        cases = (
+            ("tasmin", "tasmin", "Minima"),
+            ("tasmax", "tasmax", "Maxima"),
+            ("tasmin", "tasmax", "Minimum with maximum"),
+        )
+        for panel, (origin, extreme, title) in zip(axes, cases, strict=True):
+            values = correlation.sel(origin_extreme=origin, extreme=extreme).transpose(*y.dims)
+            draw = (
+                panel.pcolormesh
+                if y.ndim == 2
+                else lambda x, y, c, panel=panel, **style: panel.scatter(x, y, c=c, **style)
+            )
+            image = draw(x.values, y.values, values.values, cmap="RdBu_r", vmin=-1, vmax=1)
+            centre = float(x.mean())
+            origin_lon = (correlation.attrs["origin_lon"] - centre + 180) % 360 - 180 + centre
+            panel.plot(origin_lon, correlation.attrs["origin_lat"], "o", color="k", markerfacecolor="w")
+            _as_map(panel, y.values, title)
+        figure.colorbar(
+            image, ax=list(axes), label=f"Correlation on day {correlation.attrs['day_of_year']}", shrink=0.8
+        )
+        return figure
+
+    def generator_nugget(self, *, ax: Any = None) -> Any:
+        """The standard deviation of each station's nugget, over the whole year; two panels."""
+        result = self._ds.tobs.generator_parameters()
+        figure, axes = _panels(ax, 1, 2, (4.2, 3.9))
+        spread = np.sqrt(result["nugget"])
+        for panel, (extreme, title) in zip(axes, _EXTREMES.items(), strict=True):
+            image = panel.scatter(
+                result["lon"],
+                result["lat"],
+                c=spread.sel(extreme=extreme),
+                vmin=0,
+                vmax=max(float(spread.max()), 0.1),
+            )
+            _as_map(panel, result["lat"].values, title)
+        figure.colorbar(image, ax=list(axes), label="SD of the nugget (°C)", shrink=0.8)
+        return figure

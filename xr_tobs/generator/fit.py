@@ -1,0 +1,163 @@
+"""Fit the generator to a daily Dataset."""
+
+import warnings
+from typing import Any
+
+import dask
+import dask.array
+import numpy as np
+import xarray as xr
+
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.generator import climate, storage
+from xr_tobs.generator.arguments import (
+    Targets,
+    as_covariates,
+    covariate_table,
+    number_or_none,
+    one_of,
+    whole_number,
+)
+from xr_tobs.generator.days import Days
+from xr_tobs.generator.fields import FEWEST_FOR_ELEVATION, Places, shows_elevation
+from xr_tobs.generator.model import Settings, fit_model
+from xr_tobs.io.cf import finish
+from xr_tobs.normalise import as_daily, checks_enabled, daily_problem
+from xr_tobs.normalise.names import listing
+
+
+def _report_skipped(ids: np.ndarray, reasons: np.ndarray) -> None:
+    skipped = np.flatnonzero(reasons != "")
+    if not len(skipped):
+        return
+    detail = f"At {ids[skipped[0]]}, {reasons[skipped[0]]}."
+    if len(skipped) == len(ids):
+        raise InputError(f"No station can be fitted. {detail}")
+    warnings.warn(
+        f"{len(skipped)} of {len(ids)} stations are left out of the generator, and are simulated like any "
+        f"other place: {listing(ids[skipped], 20)}. {detail} See status_reason for the others.",
+        DataWarning,
+        stacklevel=5,
+    )
+
+
+def centred(covariates: list[np.ndarray], means: np.ndarray, station: int, days: int) -> np.ndarray:
+    """One station's covariates (covariates, time), less their means."""
+    rows = [table[station if len(table) > 1 else 0] for table in covariates]
+    return np.reshape(rows, (len(rows), days)) - means[:, None]
+
+
+def _fit_arrays(
+    extremes: list[np.ndarray],
+    covariates: list[np.ndarray],
+    ids: np.ndarray,
+    stations: Places,
+    record: Days,
+    settings: Settings,
+    check: bool,
+) -> dict[str, np.ndarray]:
+    """Every variable of `storage.VARIABLES`."""
+    shared = climate.shared_terms(record, settings.harmonics)
+    means = np.array([np.nansum(table) / max(np.isfinite(table).sum(), 1) for table in covariates])
+    reasons, climates = np.full(len(ids), "", object), []
+    for station, (lat, lon, height) in enumerate(zip(*stations, strict=True)):
+        temperature = np.array([extreme[station] for extreme in extremes], float)
+        temperature[np.isinf(temperature)] = np.nan
+        try:
+            if np.isnan(lat + lon):
+                raise climate.Unusable(
+                    "the position is unknown; give lat and lon, or a station list to read_daily"
+                )
+            if check and (
+                problem := daily_problem(temperature[1], temperature[0], 24.0 * record.number, lat, height)
+            ):
+                raise climate.Unusable(problem)
+            design = climate.regressors(temperature, shared, centred(covariates, means, station, len(shared)))
+            climates.append(
+                climate.fit_station(temperature, design, record, settings.harmonics, settings.drift)
+            )
+        except climate.Unusable as reason:
+            reasons[station] = str(reason)
+    _report_skipped(ids, reasons)
+
+    fitted = reasons == ""
+    stacked = climate.StationClimate(*(np.stack(part, axis=-2) for part in zip(*climates, strict=True)))
+    del climates
+    model = fit_model(stacked, stations.take(fitted), record, settings)
+    arrays = {name: getattr(model, name) for name in storage.MODEL_ARRAYS}
+    arrays |= {"regression": stacked.regression, "residual": stacked.residual}
+    for name, values in arrays.items():
+        dims, dtype = storage.VARIABLES[name][:2]
+        arrays[name] = np.asarray(values, dtype)
+        if "station" in dims and not fitted.all():
+            axis = dims.index("station")
+            arrays[name] = np.take(arrays[name], np.maximum(np.cumsum(fitted) - 1, 0), axis)
+            np.moveaxis(arrays[name], axis, 0)[~fitted] = np.nan
+    covariate_mean = np.full(stacked.regression.shape[2], np.nan)
+    covariate_mean[climate.covariate_terms(settings.harmonics)] = means
+    return arrays | {
+        "status": (~fitted).astype(np.int8),
+        "status_reason": reasons,
+        "covariate_mean": covariate_mean,
+    }
+
+
+def _checked(settings: Settings) -> Settings:
+    return Settings(
+        harmonics=whole_number(settings.harmonics, "harmonics", 0, 24),
+        drift=one_of(settings.drift, "drift", (True, False)),
+        elevation=one_of(settings.elevation, "elevation", (None, True, False)),
+        weather=one_of(settings.weather, "weather", ("kernel", "stationary")),
+        gaps=one_of(settings.gaps, "gaps", ("fill", "skip")),
+        space_bandwidth=number_or_none(settings.space_bandwidth, "space_bandwidth (km)", 0.001),
+        time_bandwidth=number_or_none(settings.time_bandwidth, "time_bandwidth (days)", 0.5),
+        seed=whole_number(settings.seed, "seed", 0),
+    )
+
+
+def station_targets(ds: xr.Dataset) -> Targets:
+    coords = {str(name): coord.variable for name, coord in ds.coords.items() if coord.dims == ("station",)}
+    return Targets(storage.places_of(ds), {"station": ds.sizes["station"]}, coords)
+
+
+def fit_generator(ds: xr.Dataset, settings: Settings, covariates: Any = None) -> xr.Dataset:
+    settings = _checked(settings)
+    daily = as_daily(ds)
+    if extra := set(daily["tasmax"].dims) - {"station", "time"}:
+        raise InputError(
+            f"The generator is fitted to one record. Select one, as in ds.isel({extra.pop()}=0)."
+        )
+    targets, record = station_targets(daily), storage.record_of(daily)
+    if settings.elevation and not shows_elevation(targets.places.elevation):
+        raise InputError(
+            f"elevation=True needs at least {FEWEST_FOR_ELEVATION} stations of different elevations. Add an "
+            "'elevation' coordinate in metres, or leave the argument out."
+        )
+    given = as_covariates(covariates, ds)
+    terms = climate.term_names(settings.harmonics, list(given))
+    if len(set(terms)) < len(terms):
+        raise InputError(
+            f"Rename the covariates: {listing(climate.term_names(settings.harmonics, []), 60)} are taken."
+        )
+    tables = [covariate_table(values, name, targets, record) for name, values in given.items()]
+    extremes = [daily[name].data for name in storage.EXTREMES]
+    inputs = extremes, tables, daily["station"].values, targets.places, record, settings, checks_enabled(ds)
+
+    fit = xr.Dataset(
+        {name: daily[name].variable for name in storage.EXTREMES},
+        targets.coords | {"time": daily["time"].variable, "term": terms} | storage.FIXED_COORDS,
+        daily.attrs | storage.settings_attrs(settings) | {"generator_days": len(record.number)},
+    )
+    if any(dask.is_dask_collection(array) for array in (*extremes, *tables)):
+        pending = dask.delayed(_fit_arrays, pure=True)(*inputs)
+        arrays = {
+            name: dask.array.from_delayed(pending[name], tuple(fit.sizes[dim] for dim in dims), dtype)
+            for name, (dims, dtype, *_) in storage.VARIABLES.items()
+        }
+    else:
+        arrays = _fit_arrays(*inputs)
+    for name, (dims, _, long_name, attrs) in storage.VARIABLES.items():
+        fit[name] = dims, arrays[name], {"long_name": long_name} | attrs
+    for name, table in zip(given, tables, strict=True):
+        fit[f"covariate_{name}"] = (("station", "time"), table) if len(table) > 1 else ("time", table[0])
+    return finish(fit, "fit_generator", **settings._asdict(), covariates=list(given))

@@ -1,0 +1,119 @@
+"""Fill the gaps in the residuals with draws conditional on the same day's observed ones.
+
+Where a station is missing, the kernel estimate puts its neighbours' weather in its place. With uneven spans
+that is most of the record, and it makes neighbours look far more alike than they are. A conditional draw has
+the station's own variance and correlations, which are known from the years that it shares with the others.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from xr_tobs.generator.days import season_of
+
+_SEASONS = 6
+_PRIOR_DAYS = 30  # a pair needs this many shared days for its own correlation to count as much as the prior
+_SMALLEST_EIGENVALUE = 0.03
+
+
+def pair_correlations(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Correlations about zero of (series, time) over the days that each pair shares, and their number."""
+    observed = np.isfinite(series).astype(float)
+    values = np.nan_to_num(series).astype(float)
+    squares = values**2 @ observed.T
+    return values @ values.T / np.sqrt(np.maximum(squares * squares.T, 1e-300)), observed @ observed.T
+
+
+def _by_distance(correlation: np.ndarray, trust: np.ndarray, between_km: np.ndarray) -> np.ndarray:
+    """The exponential decay that best fits the correlations (stations, stations) of distinct stations."""
+    trust = trust * (1 - np.eye(len(trust)))
+    best, best_gain = np.zeros_like(correlation), 0.0
+    for range_km in np.geomspace(10, 10_000, 19):
+        shape = np.exp(-between_km / range_km)
+        match, size = (trust * shape * correlation).sum(), (trust * shape**2).sum() + 1e-9
+        level = np.clip(match / size, -0.95, 0.95)
+        if (gain := 2 * level * match - level**2 * size) > best_gain:
+            best, best_gain = level * shape, gain
+    return best
+
+
+def _completed(correlation: np.ndarray, shared: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """A positive definite correlation matrix near the well-observed pairs, and near `prior` elsewhere."""
+    trust = shared / (shared + _PRIOR_DAYS)
+    matrix = target = trust * correlation + (1 - trust) * prior
+    np.fill_diagonal(target, 1)
+    np.fill_diagonal(trust, 1)
+    for _ in range(25):
+        values, vectors = np.linalg.eigh(matrix + trust * (target - matrix))
+        matrix = (vectors * np.maximum(values, _SMALLEST_EIGENVALUE)) @ vectors.T
+        if values[0] > 0.8 * _SMALLEST_EIGENVALUE:
+            break
+    scale = np.sqrt(matrix.diagonal())
+    return matrix / np.outer(scale, scale)
+
+
+def _annual_correlation(series: np.ndarray, between_km: np.ndarray) -> np.ndarray:
+    correlation, shared = pair_correlations(series)
+    trust = shared / (shared + _PRIOR_DAYS)
+    halves = slice(None, len(between_km)), slice(len(between_km), None)
+    prior = np.block(
+        [[_by_distance(correlation[i, j], trust[i, j], between_km) for j in halves] for i in halves]
+    )
+    return _completed(correlation, shared, prior)
+
+
+def same_gaps(observed: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each distinct row of `observed` (time, series), with the days that have it."""
+    days: dict[bytes, list[int]] = {}
+    for day, row in enumerate(np.packbits(observed, axis=1)):
+        days.setdefault(row.tobytes(), []).append(day)
+    for group in days.values():
+        yield observed[group[0]], np.array(group)
+
+
+def _solve(matrix: np.ndarray, kept: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return lapack.dposv(matrix[kept][:, kept], rows.T, lower=True)[1].T
+
+
+def conditional_draws(values: np.ndarray, correlation: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`values` (time, series) with each NaN drawn given the rest of its row.
+
+    An unconditional draw is corrected by kriging its error, through whichever is the smaller system: the
+    correlations of the observed series or the precisions of the missing ones.
+    """
+    observed = np.isfinite(values)
+    draws = rng.standard_normal(values.shape) @ np.linalg.cholesky(correlation).T
+    error = np.where(observed, values - draws, 0)
+    precision = np.linalg.inv(correlation)
+    pull, weights = error @ precision, np.zeros_like(error)
+    for seen, days in same_gaps(observed):
+        known, missing = np.flatnonzero(seen), np.flatnonzero(~seen)
+        if len(missing) > len(known) > 0:
+            weights[days[:, None], known] = _solve(correlation, known, error[days[:, None], known])
+        elif len(known) >= len(missing) > 0:
+            draws[days[:, None], missing] -= _solve(precision, missing, pull[days[:, None], missing])
+    return np.where(observed, values, draws + weights @ correlation)
+
+
+def fill_gaps(
+    residual: np.ndarray, variance: np.ndarray, slot: np.ndarray, between_km: np.ndarray, seed: int
+) -> np.ndarray:
+    """Residuals (2, stations, time) without gaps, given their seasonal `variance` (2, stations, 365)."""
+    if np.isfinite(residual).all():
+        return residual
+    rng = np.random.default_rng(seed)
+    spread = np.sqrt(np.maximum(variance, 1e-12)).astype(np.float32)[..., slot]
+    series = (residual / spread).reshape(-1, len(slot))
+    annual = _annual_correlation(series, between_km)
+    season = season_of(slot, _SEASONS)
+    for days in (season == each for each in np.unique(season)):
+        part = series[:, days]
+        correlation = _completed(*pair_correlations(part), annual)
+        filled, missing = conditional_draws(part.T, correlation, rng).T, np.isnan(part)
+        # Draws come out too wide where the completed matrix does not quite suit the observed values.
+        width = np.sqrt(((filled * missing) ** 2).sum(axis=1) + _PRIOR_DAYS) / np.sqrt(
+            missing.sum(axis=1) + _PRIOR_DAYS
+        )
+        series[:, days] = filled / width[:, None]
+    return np.where(np.isnan(residual), series.reshape(residual.shape) * spread, residual)
