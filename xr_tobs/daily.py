@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -13,7 +12,7 @@ from xr_tobs.day_kernels import DayRule, window_extremes
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish, with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table, restore
-from xr_tobs.normalise.arrays import is_lazy, warn
+from xr_tobs.normalise.arrays import broadcast, is_lazy, warn
 from xr_tobs.normalise.hours import dates_of
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
 
@@ -74,13 +73,11 @@ def to_daily(
     if is_lazy(table.data) and not lazy:
         hourly, lazy = hourly.chunk(), True
 
-    hours = table.variable.set_dims(("station", "time")).data.astype(float)
-    shape = (hourly.sizes["station"], len(dates))
+    chunks = None
     if lazy:
         chunks = (hourly["tas"].chunksizes["station"], tuple(map(len, day_blocks.date_blocks(hourly, dates))))
-        hours = da.broadcast_to(da.asarray(hours), shape).rechunk(chunks)
-    else:
-        hours = np.broadcast_to(hours, shape).copy()
+    hours = table.variable.set_dims(("station", "time")).data.astype(float)
+    hours = broadcast(hours, (hourly.sizes["station"], len(dates)), chunks)
     previous = np.concatenate([hours[:, :1], hours[:, :-1]], axis=1) if "time" in table.dims else hours
     job = DayJob(partial(_read_thermometer, rule=rule), (2,), len, tas.dtype)
     extremes = day_blocks.map_days(hourly, dates, job, np.stack([previous, hours]))

@@ -135,9 +135,9 @@ def map_days(hourly: xr.Dataset, dates: np.ndarray, job: DayJob, table: Any = No
     if "time_offset" in hourly:
         minutes = hourly["time_offset"].variable
         offset = (minutes if minutes.ndim == 2 else minutes.set_dims(dict(hourly["tas"].sizes))).data
-    stations = np.rec.fromarrays([hourly[key].values for key in _FIELDS], names=",".join(_FIELDS)).view(
-        np.ndarray
-    )
+    stations = np.empty(hourly.sizes["station"], [(key, hourly[key].values.dtype) for key in _FIELDS])
+    for key in _FIELDS:
+        stations[key] = hourly[key].values
     if not isinstance(tas, da.Array):
         offset, table = (None if array is None else np.asarray(array) for array in (offset, table))
         return _run_block(tas, offset, time, stations, dates, table, job=job, check=False)

@@ -50,10 +50,10 @@ def _extremes(values: np.ndarray, first: np.ndarray, stop: np.ndarray) -> tuple[
     return high, low
 
 
-def window_extremes(
-    values: np.ndarray, times: np.ndarray, start: np.ndarray, end: np.ndarray, rule: DayRule
+def _windows(
+    times: np.ndarray, start: np.ndarray, end: np.ndarray, rule: DayRule
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The max and min of ``values(time, draw)`` in each window, as (window, draw); NaN if not covered."""
+    """The range of readings in each window, which is empty if they do not cover it."""
     first = np.searchsorted(times, start, side="left" if rule.closed else "right")
     stop = np.searchsorted(times, end, side="right")
     covered = (stop > first) & ~np.isnan(start + end)
@@ -62,7 +62,14 @@ def window_extremes(
         long_gaps = np.cumsum(np.diff(times, prepend=times[0]) > rule.max_gap)
         edge = np.maximum(times[head] - start[covered], end[covered] - times[tail])
         covered[covered] = (long_gaps[head] == long_gaps[tail]) & (edge <= rule.max_gap)
-    return _extremes(values, first, np.where(covered, stop, first))
+    return first, np.where(covered, stop, first)
+
+
+def window_extremes(
+    values: np.ndarray, times: np.ndarray, start: np.ndarray, end: np.ndarray, rule: DayRule
+) -> tuple[np.ndarray, np.ndarray]:
+    """The max and min of ``values(time, draw)`` in each window, as (window, draw); NaN if not covered."""
+    return _extremes(values, *_windows(times, start, end, rule))
 
 
 def integrals(
@@ -110,15 +117,19 @@ def period_sums(
     midnights: np.ndarray,
     period: np.ndarray,
     rule: DayRule,
+    same_days: bool,
 ) -> np.ndarray:
     """The `SUMS` over the days of each period, as (draw, SUMS, hour, period).
 
     `period` numbers n days from 0. ``readings(hour, n + 2)`` begins two days before them, and
-    ``midnights(n + 1)`` bounds them.
+    ``midnights(n + 1)`` bounds them. With `same_days`, a day counts only if it does at every hour.
     """
     sums = np.zeros((len(readings), len(SUMS), period[-1] + 1, values.shape[1]))
-    for at_hour, sums_at_hour in zip(readings, sums, strict=True):
-        _add_days(*window_extremes(values, times, at_hour[:-1], at_hour[1:], rule), period, sums_at_hour)
+    first, stop = _windows(times, readings[:, :-1], readings[:, 1:], rule)
+    if same_days:
+        stop = np.where((stop > first).all(axis=0), stop, first)
+    for hour in range(len(readings)):
+        _add_days(*_extremes(values, first[hour], stop[hour]), period, sums[hour])
     edges = midnights[np.searchsorted(period, np.arange(period[-1] + 2))]
     sums[:, 6], sums[:, 7] = integrals(values, times, edges, rule.max_gap)
     return sums.transpose(3, 1, 0, 2)

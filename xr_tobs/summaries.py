@@ -65,12 +65,13 @@ def _station_sums(
     hours: np.ndarray,
     firsts: np.ndarray,
     rule: DayRule,
+    same_days: bool,
 ) -> np.ndarray:
     period = _period_of(dates, firsts)
     longer = np.arange(dates[0] - 2 * DAY, dates[-1] + DAY)
     readings = day_blocks.reading_seconds(longer, hours[:, None], station)
     midnights = day_blocks.reading_seconds(longer[1:], 24, station)
-    return period_sums(values, times, readings, midnights, period - period[0], rule)
+    return period_sums(values, times, readings, midnights, period - period[0], rule, same_days)
 
 
 def _add_runs(parts: np.ndarray, period: np.ndarray) -> np.ndarray:
@@ -118,18 +119,20 @@ def summaries(
     *,
     closed: bool = False,
     max_gap: float | None = 3.0,
+    same_days: bool = False,
 ) -> xr.Dataset:
     """Means of the daily record that an observer at each of `hours` would have made, for each draw.
 
     ``mean_tasmax``, ``mean_tasmin``, their ``mean_abs_change_*`` from one day to the next, ``mean_midrange``
     and the number of ``days`` are on (..., station, hour). ``mean_tas``, the time-weighted mean, has no
-    hour. `freq`, such as "MS" or "YS", adds `time`. `closed` and `max_gap` are as in `to_daily`.
+    hour. `freq`, such as "MS" or "YS", adds `time`. `closed` and `max_gap` are as in `to_daily`. With
+    `same_days`, only dates that are covered at every one of the hours count, so gaps cannot pass for bias.
     """
     rule, asked = day_blocks.day_rule(closed, max_gap), _hour_values(hours)
     hourly = day_blocks.with_clocks(ds)
     dates = day_blocks.dates_around(hourly)
     labels, firsts = _periods(dates, freq)
-    reduce = partial(_station_sums, hours=checked_hours(asked), firsts=firsts, rule=rule)
+    reduce = partial(_station_sums, hours=checked_hours(asked), firsts=firsts, rule=rule, same_days=same_days)
     job = DayJob(reduce, (len(SUMS), len(asked)), partial(_period_count, firsts=firsts), float)
     totals = _join_blocks(
         day_blocks.map_days(hourly, dates, job), day_blocks.date_blocks(hourly, dates), firsts
@@ -146,5 +149,5 @@ def summaries(
         result = result.isel(time=slice(touched[0], touched[-1] + 1))
     if not is_lazy(totals) and not result["days"].any():
         warn(f"No day has enough readings, with max_gap={max_gap} hours. For sparse readings, raise it.")
-    arguments = {"hours": hours if isinstance(hours, range) else asked, "freq": freq}
+    arguments = {"hours": hours if isinstance(hours, range) else asked, "freq": freq, "same_days": same_days}
     return finish(restore(result, ds), "summaries", **arguments, closed=closed, max_gap=max_gap)

@@ -91,6 +91,20 @@ def test_local_times_are_noticed(lon):
         as_hourly(ds.assign_coords(time=ds.time + np.timedelta64(round(lon / 15), "h")))
 
 
+def test_a_station_too_short_to_judge_does_not_save_a_local_time_axis():
+    ds = hourly()
+    ds.tas[0, 30:] = np.nan
+    with pytest.raises(InputError, match="most stations"):
+        as_hourly(ds.assign_coords(time=ds.time - np.timedelta64(6, "h")))
+
+
+@pytest.mark.parametrize("name", ["pampas2023", "brasilia2021_2024"])
+def test_real_local_times_three_hours_from_utc_get_a_warning(data_folder, name):
+    ds = load_network(name)
+    with pytest.warns(DataWarning, match="look local"):
+        as_hourly(ds.assign_coords(time=ds.time - np.timedelta64(3, "h")))
+
+
 def test_weather_without_a_daily_cycle_is_never_called_local():
     times = hourly(days=12).time.values
     walks = np.random.default_rng(0).normal(0, 0.8, (500, len(times))).cumsum(axis=1) - 30

@@ -222,7 +222,8 @@ def test_a_large_lazy_network_gains_few_layers(no_compute):
     coords = places(10_000) | {"time": time, "lat": ("station", np.full(10_000, 42.0)), "lon": -93.0}
     ds = xr.Dataset(dict.fromkeys(("tmax", "tmin"), (("station", "time"), values, {"units": "degF"})), coords)
     with no_compute():
-        result = as_daily(ds)
+        result = as_daily(ds.assign_coords(obs_hour=("station", np.full(10_000, 7))))
+    assert result.obs_hour.chunks == result.tasmax.chunks
     assert len(result.tasmax.data.dask.layers) <= 4 and result.tasmax.dtype == "float32"
 
 
@@ -258,6 +259,7 @@ def test_a_large_lazy_network_gains_few_layers(no_compute):
             lambda ds: ds.isel(time=[0, 1]).assign_coords(time=np.array(["2015", "9015"], "M8[s]")),
             "mistyped year",
         ),
+        (lambda ds: ds.stack(row=["station", "time"]).reset_index("row").drop_vars("lat"), "long table"),
         (lambda ds: hourly(), "to_daily"),
         (lambda ds: ds.tasmax, "to_dataset"),
     ],
@@ -292,3 +294,14 @@ def test_a_repeated_hour_that_is_there_once_is_not_guessed():
     with pytest.warns(DataWarning, match="1 times are skipped or repeated"):
         result = standardise(hourly(start="2015-10-25"), time_zone="America/Chicago")
     assert result.sizes["time"] == 479
+
+
+def test_each_station_can_be_on_its_own_local_clock():
+    local = hourly(lon=0)
+    result = standardise(local, clock=[-6, 5.5, -6], time_zone="local")
+    for index, minutes in enumerate([-360, 330, -360]):
+        series = result.tas[index].dropna("time")
+        np.testing.assert_array_equal(series, local.tas[index])
+        np.testing.assert_array_equal(series.time, local.time - np.timedelta64(minutes, "m"))
+    with pytest.raises(InputError, match="clock="):
+        standardise(local.drop_vars("utc_offset"), time_zone="local")

@@ -162,14 +162,14 @@ def test_the_true_mean_is_weighted_by_time_and_split_at_midnight():
 
 
 def test_summaries_stream():
-    time = pd.date_range("1990", periods=20 * 8760, freq="h")
+    time = pd.date_range("1990", periods=50 * 8760, freq="h")
     tas = da.random.default_rng(0).random((40, 1, len(time)), chunks=(40, 1, 8760), dtype="float32")
     ds = xr.Dataset({"tas": (("sample", "station", "time"), tas, CELSIUS)}, {"time": time, "utc_offset": -6})
     summaries(ds.isel(time=slice(100)).compute())
     lazy = summaries(ds, [7], "YS")
     tracemalloc.start()
     with dask.config.set(scheduler="synchronous"):
-        assert lazy.compute().sizes["time"] == 20
+        assert lazy.compute().sizes["time"] == 50
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < tas.nbytes / 2
@@ -207,9 +207,17 @@ def test_sparse_readings_get_a_warning(call):
         call(hourly().isel(time=slice(0, None, 6)), 7)
 
 
-@pytest.mark.parametrize(("closed", "morning", "afternoon"), [(False, 0.08, 0.48), (True, -0.26, 0.80)])
-def test_biases_on_the_pampas_match_an_independent_calculation(data_folder, closed, morning, afternoon):
-    result = summaries(load_network("pampas2023"), [7, 17, 24], closed=closed, max_gap=1)
-    bias = (result - result.sel(hour=24)).weighted(result.days).mean("station")
-    assert bias.mean_tasmin.sel(hour=7).item() == pytest.approx(morning, abs=0.06)
-    assert bias.mean_tasmax.sel(hour=17).item() == pytest.approx(afternoon, abs=0.06)
+def test_real_closed_windows_agree_with_a_rolling_window(data_folder):
+    ds = load_network("pampas2023").isel(station=0)
+    result = summaries(ds, [7, 17, 24], closed=True, max_gap=None).squeeze()
+    rolling = ds.tas.to_pandas().shift(-3, "h").asfreq("h")
+    rolling = rolling.reindex(pd.date_range("2022-12-30", "2024-01-03", freq="h")).rolling(25, min_periods=1)
+    assert result.mean_tasmin.sel(hour=7).item() == pytest.approx(rolling.min().at_time("07:00").mean())
+    assert result.mean_tasmax.sel(hour=17).item() == pytest.approx(rolling.max().at_time("17:00").mean())
+
+
+def test_same_days_keeps_gaps_from_passing_for_bias():
+    times = np.delete(np.arange(24 * 6 + 1), range(60, 66))
+    own, same = (summaries(ramp(times), [7, 24], same_days=flag).squeeze() for flag in (False, True))
+    assert list(own.days.values) == [4, 5] and list(same.days.values) == [3, 3]
+    assert same.mean_tasmax.diff("hour").item() == pytest.approx(1.7)

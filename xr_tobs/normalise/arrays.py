@@ -43,6 +43,16 @@ def elementwise(function: Callable[..., np.ndarray], data: Any, *arguments: Any)
     return data.map_blocks(function, *arguments, dtype=meta.dtype, meta=meta)
 
 
+def broadcast(data: Any, shape: tuple[int, ...], chunks: Any = None) -> Any:
+    """Repeat the axes of length 1. With `chunks` the result is lazy, and never one large block."""
+    if chunks is None:
+        return np.broadcast_to(data, shape).copy()
+    own = tuple(
+        chunk if size == wanted else -1 for chunk, size, wanted in zip(chunks, data.shape, shape, strict=True)
+    )
+    return dask.array.broadcast_to(dask.array.asarray(data).rechunk(own), shape, chunks)
+
+
 def _place(values: np.ndarray, slots: np.ndarray, size: int, tolerance: float) -> np.ndarray:
     placed = np.full((*values.shape[:-1], size), np.nan, float_type(values.dtype))
     starts = np.flatnonzero(np.diff(slots, prepend=-1))

@@ -15,10 +15,11 @@ _WARMEST_MINIMUM = 44.0
 _WARMEST_WINTER_POLEWARD_OF_40 = 26.0
 _HOURS_PER_YEAR = 8765.82
 _AFTERNOON = (11.0, 18.5)  # solar hours between which the daily harmonic of real temperatures peaks
+_USUAL_AFTERNOON = (12.25, 16.75)  # and between which it peaks at all but a few odd sites
 
 
 def _many(wrong: np.ndarray) -> bool:
-    count = np.count_nonzero(wrong)
+    count = int(wrong.sum())
     return count > wrong.size / 2 or (count >= 3 and count > 0.05 * wrong.size)
 
 
@@ -47,7 +48,7 @@ def _wrong_for_season(values: np.ndarray, hours: np.ndarray, lat: float, elevati
     winter, summer = np.abs(after_midwinter) < 0.125, np.abs(after_midwinter) > 0.375
 
     def lasts(season: np.ndarray, days: int) -> bool:
-        return np.count_nonzero(np.diff(hours[season] // 24)) >= days
+        return int(np.count_nonzero(np.diff(hours[season] // 24))) >= days
 
     if abs(lat) >= 40 and lasts(winter, 10):
         typical = np.median(values[winter])
@@ -87,7 +88,7 @@ def units_problem(
 
 def swapped_problem(tasmax: np.ndarray, tasmin: np.ndarray) -> str | None:
     """Whether the minimum is above the maximum on most days."""
-    swapped, right = np.count_nonzero(tasmin > tasmax), np.count_nonzero(tasmin <= tasmax)
+    swapped, right = int((tasmin > tasmax).sum()), int((tasmin <= tasmax).sum())
     if swapped <= max(right, 1):
         return None
     return (
@@ -120,16 +121,20 @@ def peak_hour(tas: np.ndarray, times: np.ndarray) -> float:
     return float(np.angle(mean) * 24 / (2 * np.pi) % 24)
 
 
-def local_time_problem(tas: np.ndarray, times: np.ndarray, lon: float) -> str | None:
-    """Whether the warmest time of day is impossible if the times are UTC, and natural if they are local."""
+def local_time_problem(tas: np.ndarray, times: np.ndarray, lon: float, *, strict: bool = False) -> str | None:
+    """Whether the warmest time of day is impossible if the times are UTC, and natural if they are local.
+
+    With `strict`, a time that is merely unusual is enough.
+    """
     if not abs(lon) > 30:
         return None
+    earliest, latest = _USUAL_AFTERNOON if strict else _AFTERNOON
     peak = peak_hour(tas, times)
     solar = (peak + lon / 15) % 24
-    if _AFTERNOON[0] <= solar <= _AFTERNOON[1] or not 12 <= peak <= _AFTERNOON[1]:
+    if earliest <= solar <= latest or not 12 <= peak <= _AFTERNOON[1]:
         return None
     return (
-        f"read as UTC, its days are warmest at {solar:.0f} h solar time, so the times look local; if so, "
+        f"read as UTC, the days are warmest at {solar:.0f} h solar time, so the times look local; if so, "
         "give their zone with ds.tobs.standardise(time_zone=...)"
     )
 

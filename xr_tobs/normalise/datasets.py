@@ -7,7 +7,7 @@ import xarray as xr
 
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
-from xr_tobs.normalise.arrays import place, warn
+from xr_tobs.normalise.arrays import broadcast, place, warn
 from xr_tobs.normalise.layout import Layout, layout_of, require, temperature_name
 from xr_tobs.normalise.screening import screen_daily, screen_hourly
 from xr_tobs.normalise.stations import station_coords, with_zones
@@ -50,15 +50,24 @@ def arrange(
 
 
 def _series(
-    variable: xr.Variable, ds: xr.Dataset, layout: Layout, axis: times.Axis, tolerance: float = 0.0
+    variable: xr.Variable, ds: xr.Dataset, layout: Layout, axis: times.Axis, tolerance: float
 ) -> xr.Variable:
-    """As `arrange`, but always with both dimensions."""
+    """As `arrange`, but with a station dimension even for a single station."""
     variable = arrange(variable, ds, layout, axis, tolerance)
-    if variable.dims[-2:] == ("station", "time"):
+    if "station" in variable.dims:
         return variable
-    sizes = {dim: size for dim, size in variable.sizes.items() if dim not in ("station", "time")}
-    sizes |= {"station": int(np.prod([ds.sizes[dim] for dim in layout.space])), "time": len(axis.values)}
-    return variable.set_dims(sizes).copy()
+    return xr.Variable((*variable.dims[:-1], "station", "time"), variable.data[..., None, :], variable.attrs)
+
+
+def _filled_out(companion: xr.Variable, main: xr.Variable) -> xr.Variable:
+    """A companion such as one ``obs_hour`` for each station, on both the station and the time dimension."""
+    if companion.dims[-2:] == ("station", "time"):
+        return companion
+    dims = main.dims if set(companion.dims) - {"station", "time"} else main.dims[-2:]
+    chunks = main.chunks and main.chunks[-len(dims) :]
+    return xr.Variable(
+        dims, broadcast(companion.set_dims(dims).data, main.shape[-len(dims) :], chunks), companion.attrs
+    )
 
 
 def warn_of_repeats(axis: times.Axis, tolerance: float) -> None:
@@ -114,12 +123,18 @@ def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.D
     axis = daily_axis(ds, layout)
     warn_of_repeats(axis, DAILY_TOLERANCE)
     coords = with_zones(station_coords(ds, layout))
-    temperatures = {role: celsius(ds.variables[name], name) for role, name in found.items()}
+    variables = {
+        role: _series(celsius(ds.variables[name], name), ds, layout, axis, DAILY_TOLERANCE)
+        for role, name in found.items()
+    }
+    main = next(iter(variables.values()))
     if name := _companion(ds, "tas_at_obs", first):
-        temperatures["tas_at_obs"] = celsius(ds.variables[name], name, ds.variables[first].attrs["units"])
-    variables = {role: _series(v, ds, layout, axis, DAILY_TOLERANCE) for role, v in temperatures.items()}
+        at_obs = celsius(ds.variables[name], name, ds.variables[first].attrs["units"])
+        variables["tas_at_obs"] = _filled_out(arrange(at_obs, ds, layout, axis, DAILY_TOLERANCE), main)
     if name := _companion(ds, "obs_hour", first):
-        variables["obs_hour"] = _series(number_of(ds.variables[name], "hour"), ds, layout, axis)
+        variables["obs_hour"] = _filled_out(
+            arrange(number_of(ds.variables[name], "hour"), ds, layout, axis), main
+        )
     daily = _assemble(ds, variables, coords, axis)
     if "extremes" in ds.variables[first].attrs:
         daily.attrs.setdefault("extremes", ds.variables[first].attrs["extremes"])
@@ -139,7 +154,6 @@ def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
     coords = station_coords(ds, layout)
     variables = {"tas": _series(celsius(ds.variables[name], name), ds, layout, axis, HOURLY_TOLERANCE)}
     if offset := _companion(ds, "time_offset", name):
-        variables["time_offset"] = _series(
-            number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf
-        )
+        minutes = arrange(number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf)
+        variables["time_offset"] = _filled_out(minutes, variables["tas"])
     return screen_hourly(_assemble(ds, variables, with_zones(coords) if clock else coords, axis))

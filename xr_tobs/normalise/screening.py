@@ -10,12 +10,14 @@ from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.names import listing
 
 CHECKS_ATTRIBUTE = "xr_tobs_checks"
+_STATIONS_ASKED = 12
 _OVERRIDE = "If the values are right, turn these checks off with ds.tobs.standardise(check=False)."
 
 
 def checks_enabled(ds: xr.Dataset) -> bool:
     """False where the user has vouched for the values with ``standardise(check=False)``."""
-    return all(holder.attrs.get(CHECKS_ATTRIBUTE) != "off" for holder in (ds, *ds.variables.values()))
+    marks = [variable.attrs.get(CHECKS_ATTRIBUTE) for variable in ds.variables.values()]
+    return "off" not in (ds.attrs.get(CHECKS_ATTRIBUTE), *marks)
 
 
 def _series(ds: xr.Dataset, *names: str) -> dict[str, np.ndarray]:
@@ -58,11 +60,28 @@ def screen_grid(grid: xr.DataArray, source: xr.Dataset) -> xr.DataArray:
     return grid
 
 
+def _screen_time_axis(tas: np.ndarray, hours: np.ndarray, lon: np.ndarray) -> None:
+    """Stations share their times, so what most of them show holds for those that do not show it."""
+    read = np.flatnonzero(np.isfinite(tas).any(axis=1))
+    asked = read[:: len(read) // _STATIONS_ASKED + 1]
+
+    def verdict(strict: bool) -> str | None:
+        reasons = [checks.local_time_problem(tas[i], hours, lon[i], strict=strict) for i in asked]
+        found = [reason for reason in reasons if reason]
+        return f"At most stations, {found[0]}. {_OVERRIDE}" if len(found) > len(asked) / 2 else None
+
+    if doubt := verdict(strict=True):
+        if reason := verdict(strict=False):
+            raise InputError(reason)
+        warn(doubt)
+
+
 def screen_hourly(hourly: xr.Dataset) -> xr.Dataset:
     """Raise if every station fails, and mask with a warning those that do."""
     if not (series := _series(hourly, "tas")):
         return hourly
     hours = to_hours(hourly["time"].values)
+    _screen_time_axis(series["tas"], hours, hourly["lon"].values)
     rows = zip(series["tas"], *(hourly[key].values for key in ("lat", "lon", "elevation")), strict=True)
     reasons = [checks.hourly_problem(tas, hours, *place) for tas, *place in rows]
     failed = _report(hourly, reasons, [series["tas"]], "are masked")

@@ -151,8 +151,20 @@ def with_zones(coords: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
     return coords | {"timezone": xr.Variable("station", timezone.astype(str))}
 
 
+def _refuse_long_table(ds: xr.Dataset, layout: Layout) -> None:
+    along_time = [key for key, variable in ds.variables.items() if variable.dims == (layout.time_dim,)]
+    for name in [] if layout.space else names.candidates(ds, "station", along_time):
+        if len(pd.unique(as_text(labels(ds.variables[name])))) > 1:
+            raise InputError(
+                f"The Dataset is a long table, with rows for several values of {name!r}. Give the stations a "
+                f"dimension: ds.set_index(row=[{name!r}, {layout.time!r}]).unstack(), where row is "
+                f"{layout.time_dim!r}."
+            )
+
+
 def station_coords(ds: xr.Dataset, layout: Layout) -> dict[str, xr.Variable]:
     """Every coordinate on `station`, the standard ones in memory."""
+    _refuse_long_table(ds, layout)
     lat, lon = positions(ds, layout)
     if not len(lat):
         raise InputError("There are no stations. Check the selection that was made.")

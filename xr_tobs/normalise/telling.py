@@ -12,6 +12,7 @@ from xr_tobs.normalise import names, times
 from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.layout import layout_of, main_layout, require, temperature_name
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
+from xr_tobs.normalise.stations import station_coords
 from xr_tobs.normalise.units import parse_units
 
 _TEMPERATURES = ("tas", "tasmax", "tasmin", "tas_at_obs")
@@ -81,7 +82,32 @@ def _in_utc(ds: xr.Dataset, time_zone: str | float) -> xr.Dataset:
     else:
         raise InputError(f"time_zone must be an IANA name or hours east of UTC, not {time_zone!r}.")
     ds = ds.assign_coords({layout.time: (layout.time_dim, utc.to_numpy())})
-    return ds.isel({layout.time_dim: utc.notna()}) if utc.hasnans else ds
+    if layout.time != layout.time_dim:
+        ds = ds.swap_dims({layout.time_dim: layout.time})
+    return ds.isel({layout.time: utc.notna()}) if utc.hasnans else ds
+
+
+def _each_in_utc(ds: xr.Dataset) -> xr.Dataset:
+    """Move every station from its own clock to UTC, on the union of the times."""
+    layout = layout_of(ds, require(ds, "tas"))
+    coords = station_coords(ds, layout)
+    pairs = zip(coords["timezone"].values.tolist(), coords["utc_offset"].values.tolist(), strict=True)
+    clocks = pd.Series([timezone or offset for timezone, offset in pairs], dtype=object)
+    if clocks.hasnans:
+        raise InputError(
+            "time_zone='local' needs each station's clock, since a position does not say whether the times "
+            "follow daylight time. Give it with clock=."
+        )
+    if clocks.nunique() == 1:
+        return _in_utc(ds, clocks[0])
+    if len(layout.space) != 1:
+        raise InputError("time_zone='local' is for stations; give a grid's one zone instead.")
+    dim, groups = layout.space[0], clocks.groupby(clocks, sort=False).indices
+    parts = [_in_utc(ds.isel({dim: members}), clock) for clock, members in groups.items()]
+    if any(part.indexes[layout.time].has_duplicates for part in parts):
+        raise InputError("Some local times are repeated. Drop the repeats with ds.drop_duplicates('time').")
+    joined = xr.concat(parts, dim, data_vars="minimal", coords="minimal", compat="override", join="outer")
+    return joined.isel({dim: np.argsort(np.concatenate(list(groups.values())))})
 
 
 def standardise(
@@ -113,9 +139,10 @@ def standardise(
     units
         The true units of every temperature ("degC", "degF", "K", "0.1 degC"), or a dict by standard name.
     time_zone
-        The zone that the hourly times are in, an IANA name or hours east of UTC. They are moved to UTC.
+        The zone that the hourly times are in, an IANA name or hours east of UTC, or "local" for each
+        station's own clock. They are moved to UTC.
     clock
-        The clock that hours of observation refer to, given likewise, for all stations or for each.
+        The stations' clock, an IANA name or hours east of UTC, for all stations or for each.
     check
         False turns off the checks for wrong units, swapped extremes and local times; True turns them on.
     """
@@ -129,7 +156,7 @@ def standardise(
     if clock is not None:
         ds = _with_clock(ds, clock)
     if time_zone is not None:
-        ds = _in_utc(ds, time_zone)
+        ds = _each_in_utc(ds) if time_zone == "local" else _in_utc(ds, time_zone)
     if units is None and check is None:
         return ds
     found = {role: name for role in _TEMPERATURES if (name := temperature_name(ds, role))}

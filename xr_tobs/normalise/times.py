@@ -24,7 +24,7 @@ class Axis:
     @property
     def repeats(self) -> int:
         kept = self.slots[self.slots >= 0]
-        return len(kept) - np.count_nonzero(np.bincount(kept))
+        return len(kept) - int(np.count_nonzero(np.bincount(kept)))
 
 
 def _from_objects(values: np.ndarray) -> pd.DatetimeIndex:
@@ -34,7 +34,7 @@ def _from_objects(values: np.ndarray) -> pd.DatetimeIndex:
     if hasattr(first, "calendar"):
         if first.calendar not in _REAL_CALENDARS:
             raise InputError(
-                f"The {first.calendar} calendar has dates that real clocks do not. Convert it first, for "
+                f"The {first.calendar} calendar's dates are not those of real clocks. Convert it first, for "
                 "example with ds.convert_calendar('standard', align_on='date')."
             )
         return pd.DatetimeIndex(np.array([time.isoformat() for time in values], "datetime64[us]"))

@@ -19,8 +19,8 @@ _SMALL_CODES = {
     "K": (-99.0, -99.9, 0.0),
 }
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
-_STALE = (*_PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "grid_mapping")
-_STALE += ("ancillary_variables", "cell_measures")
+_STALE = {*_PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "grid_mapping"}
+_STALE |= {"ancillary_variables", "cell_measures"}
 
 
 def parse_units(units: object, name: str) -> tuple[str, bool]:
