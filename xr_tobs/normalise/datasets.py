@@ -121,8 +121,8 @@ def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.D
         )
     layout = layout_of(ds, first)
     axis = daily_axis(ds, layout)
-    warn_of_repeats(axis, DAILY_TOLERANCE)
     coords = with_zones(station_coords(ds, layout))
+    warn_of_repeats(axis, DAILY_TOLERANCE)
     variables = {
         role: _series(celsius(ds.variables[name], name), ds, layout, axis, DAILY_TOLERANCE)
         for role, name in found.items()
@@ -150,8 +150,8 @@ def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
     name = require(ds, "tas")
     layout = layout_of(ds, name)
     axis = hourly_axis(ds, layout, name)
-    warn_of_repeats(axis, HOURLY_TOLERANCE)
     coords = station_coords(ds, layout)
+    warn_of_repeats(axis, HOURLY_TOLERANCE)
     variables = {"tas": _series(celsius(ds.variables[name], name), ds, layout, axis, HOURLY_TOLERANCE)}
     if offset := _companion(ds, "time_offset", name):
         minutes = arrange(number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf)
