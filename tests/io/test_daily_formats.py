@@ -20,13 +20,14 @@ USC00000001,20150104,MDTX,50,,,7,
 USC00000001,20150104,PRCP,0,,,7,0600
 USC00000001,20150104,TMIN,11,L,,7,9999
 """
-ACCESS = """\
-"STATION","DATE","LATITUDE","LONGITUDE","ELEVATION","NAME","PRCP","PRCP_ATTRIBUTES","TMAX","TMAX_ATTRIBUTES",\
-"TMIN","TMIN_ATTRIBUTES","TOBS","TOBS_ATTRIBUTES"
-"USC00000002","2015-01-01","40.5","-74.5","7.3","A TOWN, NJ US","    0",",,7,2400","   61",",,7","  -33",",,7",\
-"   28",",,7,0700"
-"USC00000002","2015-01-02","40.5","-74.5","7.3","A TOWN, NJ US","    0",",,7,2400","   22",",S,7","    0",",,7",,
-"""
+ACCESS = (
+    "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,PRCP,PRCP_ATTRIBUTES,"
+    "TMAX,TMAX_ATTRIBUTES,TMIN,TMIN_ATTRIBUTES,TOBS,TOBS_ATTRIBUTES\n"
+    '"USC00000002","2015-01-01","40.5","-74.5","7.3","A TOWN, NJ US","    0",",,7,2400",'
+    '"   61",",,7","  -33",",,7","   28",",,7,0700"\n'
+    '"USC00000002","2015-01-02","40.5","-74.5","7.3","A TOWN, NJ US","    0",",,7,2400",'
+    '"   22",",S,7","    0",",,7",,\n'
+)
 
 
 def dly_line(element, cells, month="201502"):
@@ -90,6 +91,7 @@ def test_a_bad_dly_line_is_named(write, second, cause):
     [
         (["0.00,50,32", "0.12,41,30"], 10),
         (["0.0,10.0,0.0", "3.1,5.6,-1.1"], 10),
+        ([f"{rain}.5,10.0,0.0" for rain in range(6)], 10),
         (["0,100,0", "31,256,139", "0,261,150"], 10),
     ],
 )
@@ -123,14 +125,12 @@ def test_monthly_summaries_are_refused(write):
         read_daily(write("STATION,DATE,TMAX,TMIN\nUSC00000004,1910-07,30.1,20.2\n"))
 
 
-GSOD_OP = """\
-STN--- WBAN   YEARMODA    TEMP       DEWP      SLP        STP       VISIB      WDSP     MXSPD   GUST    MAX     MIN \
-  PRCP   SNDP   FRSHTT
-010010 99999  20070101    40.0 24    30.0 24  1010.0 24  1000.0 24    5.0 24    1.0 24    5.0  999.9    50.0*   32.0 \
-  0.00G 999.9  000000
-010010 99999  20070102    40.0 24    30.0 24  1010.0 24  1000.0 24    5.0 24    1.0 24    5.0  999.9  9999.9    41.0*\
- 99.99  999.9  000000
-"""
+MEANS = "    40.0 24    30.0 24  1010.0 24  1000.0 24    5.0 24    1.0 24    5.0  999.9"
+GSOD_OP = (
+    "STN--- WBAN   YEARMODA  TEMP  DEWP  SLP  STP  VISIB  WDSP  MXSPD  GUST  MAX  MIN  PRCP  SNDP  FRSHTT\n"
+    f"010010 99999  20070101{MEANS}    50.0*   32.0   0.00G 999.9  000000\n"
+    f"010010 99999  20070102{MEANS}  9999.9    41.0* 99.99  999.9  000000\n"
+)
 GSOD_CSV = "STATION,DATE,MAX,MAX_ATTRIBUTES,MIN,MIN_ATTRIBUTES\n1001099999,2007-01-01,50,*,32,\n"
 GSOD_CSV += "1001099999,2007-01-02,9999.9,,41,*\n"
 
@@ -166,6 +166,11 @@ def test_selection_by_station_and_date(write):
     assert ds.tasmin.values.tolist() == [[1.1]] and ds.masked_quality_flag == 0
     with pytest.raises(InputError, match="No temperatures"):
         read_daily(paths, start=2016)
+
+
+def test_units_do_not_override_a_format(write):
+    with pytest.warns(DataWarning, match="not applied"):
+        assert read_daily(write(ACCESS), units="degF").tasmax[0, 0] == 6.1
 
 
 def test_the_other_reader_is_named(write):

@@ -187,6 +187,7 @@ def test_a_wide_frame_with_a_zone():
     ("content", "message"),
     [
         (CLEAN[:-9], "line 7.*truncated"),
+        (CLEAN[:-3], "line 7.*truncated inside"),
         (CLEAN.replace("2.5,", "2,5,"), "line 3.*decimal comma"),
         (CLEAN.replace("2015-01-13", "9015-01-13"), "line 3.*1700 to 2200"),
         (CLEAN.replace("2015-01-13", "2015-02-30"), "line 3.*no such date"),
@@ -248,3 +249,33 @@ def test_any_table_comes_back(tenths, separator, decimal):
     ds = read_daily(io.StringIO(frame.to_csv(sep=separator, decimal=decimal)), station="a")
     assert_array_equal(ds.tasmin[0], frame.tmin_c)
     xr.testing.assert_equal(ds, read_daily(frame, station="a"))
+
+
+def test_ids_spelt_two_ways_are_one_station(write):
+    with pytest.warns(DataWarning, match="ZÜRICH"):
+        check(read_daily(write(CLEAN.replace("Zürich", "ZÜRICH", 1))))
+
+
+def test_a_users_table_may_have_ghcn_ids_and_end_its_days_at_24(write):
+    ds = read_daily(write("station,date,tmax,obs_hour\nUSC00000001,2015-01-01 24:00,5,24\n"), units="C")
+    assert ds.time[0] == np.datetime64("2015-01-01") and ds.obs_hour == 24
+
+
+def test_a_stray_year_within_the_limits_is_pointed_out(write):
+    with pytest.warns(DataWarning, match="2105-01-12.*mistyped"):
+        read_daily(write(CLEAN.replace("2015-01-12", "2105-01-12", 1)))
+
+
+def test_another_code_page_is_pointed_out(write):
+    path = write(CLEAN.replace("Zürich", "Москва").encode("cp1251"))
+    with pytest.warns(DataWarning, match="encoding="):
+        read_daily(path)
+    assert read_daily(path, encoding="cp1251").station[1] == "Москва"
+
+
+def test_a_wide_table_drops_notes_but_not_damaged_numbers(write):
+    content = "time_utc,A (°C),B (°C),Remarks\n2015-01-01 01:00,1.5,-2.5,checked\n"
+    with pytest.warns(DataWarning, match="Remarks"):
+        assert read_hourly(write(content)).tas.values.tolist() == [[1.5], [-2.5]]
+        with pytest.raises(InputError, match="line 2.*not a number"):
+            read_hourly(write(content.replace("-2.5", "2.5-")))

@@ -23,7 +23,8 @@ def test_ghcn_daily_list(write, tmp_path):
 
 
 def test_isd_history_as_csv_and_as_text(write):
-    table = "USAF,WBAN,STATION NAME,ICAO,LAT,LON,ELEV(M),BEGIN,END\n7026,164,FIELD,KAAA,+40.167,-105.167,+1541.0,20120713,20170822\n"
+    table = "USAF,WBAN,STATION NAME,ICAO,LAT,LON,ELEV(M),BEGIN,END\n"
+    table += "7026,164,FIELD,KAAA,+40.167,-105.167,+1541.0,20120713,20170822\n"
     fixed = f"007026 00164 {'FIELD':<30}US   CO KAAA  +40.167 -105.167 +1541.0 20120713 20170822\n"
     ds = read_stations(write(table))
     xr.testing.assert_identical(ds, read_stations(write("Station history\n\n" + fixed)))
@@ -32,7 +33,8 @@ def test_isd_history_as_csv_and_as_text(write):
 
 
 def test_own_table_with_clocks(write):
-    text = "Site;Latitude;Longitude;Elevation (ft);utc_offset_hours;TZ\n01;12,5 S;350;1.000;5,5;\n02;1;2;;;Europe/Paris\n"
+    text = "Site;Latitude;Longitude;Elevation (ft);utc_offset_hours;TZ\n"
+    text += "01;12,5 S;350;1.000;5,5;\n02;1;2;;;Europe/Paris\n"
     ds = read_stations(write(text))
     assert_allclose(
         [ds.lat, ds.lon, ds.elevation, ds.utc_offset], [[-12.5, 1], [-10, 2], [304.8, np.nan], [5.5, np.nan]]

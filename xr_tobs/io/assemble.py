@@ -22,7 +22,10 @@ LEAST_FILL = 0.2  # the share of a raw-time array that must hold readings
 _LONELY = np.timedelta64(25 * 365, "D")
 
 _CELSIUS = {"standard_name": "air_temperature", "units": "degC"}
-_REMARK = {"flag_values": np.int8([0, 1, 2]), "flag_meanings": "none from_hourly_reports looks_lagged"}
+_REMARK = {
+    "flag_values": np.array([0, 1, 2], np.int8),
+    "flag_meanings": "none from_hourly_reports looks_lagged",
+}
 ATTRIBUTES: dict[str, dict[str, Any]] = {
     "tasmax": {**_CELSIUS, "long_name": "daily maximum air temperature", "cell_methods": "time: maximum"},
     "tasmin": {**_CELSIUS, "long_name": "daily minimum air temperature", "cell_methods": "time: minimum"},

@@ -1,9 +1,11 @@
 """NetCDF files and Zarr stores, of stations or of a grid, brought to the readers' form."""
 
 import hashlib
+import io
 import os
 import tempfile
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ from xr_tobs.io.names import TEMPERATURES, loose_id
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import FIELDS, station_coordinates
 from xr_tobs.io.records import Records, Rows
-from xr_tobs.io.sources import Source, cache_folder, check_size, unreadable
+from xr_tobs.io.sources import Source, cache_folder, check_size, save_whole, unreadable
 from xr_tobs.io.zones import OWN_CLOCKS
 from xr_tobs.normalise.layout import layout_of, require, temperature_name
 from xr_tobs.normalise.stations import station_coords
@@ -54,7 +56,7 @@ def open_store(source: Source) -> xr.Dataset:
 def _on_disk(source: Source) -> str:
     """A path that the NetCDF library can open. Packed files are unpacked into the cache, to stay lazy."""
     with source.open() as stream:
-        if source.content is None and type(stream).__name__ == "BufferedReader":
+        if source.content is None and isinstance(stream, io.BufferedReader):
             return source.name
         content = stream.read(limits.MAX_FILE_BYTES + 1)
     check_size(source.name, len(content))
@@ -67,9 +69,7 @@ def _on_disk(source: Source) -> str:
         usable = False
     path = (folder if usable else Path(tempfile.mkdtemp(prefix="xr_tobs-"))) / name
     if not path.exists():
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            (Path(scratch) / name).write_bytes(content)
-            os.replace(Path(scratch) / name, path)
+        save_whole(io.BytesIO(content), path)
     return str(path)
 
 
@@ -117,8 +117,11 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
             result = result.chunk() if not result.chunks else result
         else:
             chunks = dict.fromkeys(layout.space, stations_per_chunk)
-            timed = {key: ds.variables[key].chunk({d: chunks.get(str(d), -1) for d in ds[key].dims})
-                     for key in ds.data_vars if layout.time_dim in ds[key].dims}  # fmt: skip
+            timed = {
+                key: ds.variables[key].chunk({d: chunks.get(str(d), -1) for d in ds[key].dims})
+                for key in ds.data_vars
+                if layout.time_dim in ds[key].dims
+            }
             ds = ds.assign(timed)
             result = normalise.as_daily(ds, roles) if kind == "daily" else normalise.as_hourly(ds)
             result = result.assign_coords(timezone=station_coords(ds, layout)["timezone"])  # none looked up
@@ -172,7 +175,7 @@ def as_records(ds: xr.Dataset, name: str, options: Options) -> Records:
     """Stations held in memory, in the form that merges with other files."""
     if any(set(variable.dims) != {"station", "time"} for variable in ds.data_vars.values()):
         raise InputError(f"{name} has dimensions besides station and time, so it must be read on its own.")
-    records = Records(name, options)
+    records = Records(name, replace(options, units=None))
     records.format = "NetCDF or Zarr"
     records.places.update(_places(ds))
     station = records.stations(

@@ -248,7 +248,8 @@ class _Run:
                 empty_years += [str(year)] * (not found)
             if empty_years:
                 self.problems.append(
-                    f"No GHCNh station within {reach:g} km of {target} has temperatures in {', '.join(empty_years)}."
+                    f"No GHCNh station within {reach:g} km of {target} has temperatures in "
+                    f"{', '.join(empty_years)}."
                 )
         return sorted(path for path in tried.values() if path)
 

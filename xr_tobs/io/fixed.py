@@ -57,7 +57,9 @@ class Lines:
             negative |= minus
             begun |= ~blank
         bad |= ~digit
-        self.refuse(bad.any(axis=tuple(range(1, bad.ndim))), "a number is damaged or out of its columns.")
+        self.refuse(
+            np.asarray(bad.any(axis=tuple(range(1, bad.ndim)))), "a number is damaged or out of its columns."
+        )
         return np.where(negative, -value, value)
 
     def times(self, year: np.ndarray, month: np.ndarray, day: np.ndarray, seconds: np.ndarray) -> np.ndarray:

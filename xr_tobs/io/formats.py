@@ -74,10 +74,11 @@ def recognise(source: Source, kind: str, options: Options) -> tuple[Format, Text
     if re.match(r"\s*<(!doctype|html|\?xml)", first, re.IGNORECASE):
         raise error_at(source.name, line, "this is a web page, not data. Did the download fail?")
     if (table := find_table(text, options.columns)) is None:
-        raise error_at(
-            source.name, line, f"{excerpt(first)} does not begin any known format. A table of your own needs a "
-            "header with names such as date, tmax and tmin, or columns= to say which is which.",
-        )  # fmt: skip
+        problem = (
+            f"{excerpt(first)} does not begin any known format. A table of your own needs a header with "
+            "names such as date, tmax and tmin, or columns= to say which is which."
+        )
+        raise error_at(source.name, line, problem)
     return format_of(table, kind, options), table
 
 

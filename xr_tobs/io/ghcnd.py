@@ -20,15 +20,22 @@ ELEMENTS = {"TMAX": "tasmax", "TMIN": "tasmin", "TOBS": "tas_at_obs"}  # in the 
 MULTI_DAY = ("MDTX", "MDTN")
 MISSING = (-9999, 9999)
 LONG_ROW = re.compile(
-    r"[A-Za-z]{2}[\w-]{9} \d[-+/.,\w ]{4,20} [A-Za-z][A-Za-z0-9]{3} -?\d[\d.,E+]*( (\w|NA|\d[.,]0)?){0,3}( \S+)?"
+    r"[A-Za-z]{2}[\w-]{9} \d[-+/.,\w ]{4,20} [A-Za-z][A-Za-z0-9]{3} -?\d[\d.,E+]*"
+    r"( (\w|NA|\d[.,]0)?){0,3}( \S+)?"
 )
 LONG_HEADER = ["id", "date", "element", "value", "m_flag", "q_flag", "s_flag", "obs_time"]
 
 
 def _add(
-    records: Records, element: str, rows: Rows, values: np.ndarray, unit: str, measurement: np.ndarray,
-    quality: np.ndarray, hours: np.ndarray | None,
-) -> None:  # fmt: skip
+    records: Records,
+    element: str,
+    rows: Rows,
+    values: np.ndarray,
+    unit: str,
+    measurement: np.ndarray,
+    quality: np.ndarray,
+    hours: np.ndarray | None,
+) -> None:
     present = ~np.isnan(values)
     if element in MULTI_DAY:
         records.count("multi_day", rows.take(present))
@@ -114,7 +121,10 @@ def is_wide(table: Table) -> bool:
         return False
     first_id = table.first_row[station] if station < len(table.first_row) else ""
     known_id = bool(ID.fullmatch(first_id) and re.search(r"\d{4}", first_id))
-    return known_id or any(name.endswith("attributes") for name in table.keys)
+    if any(name.endswith("attributes") for name in table.keys):
+        return True
+    own_columns = table.has("obshour") or table.has("obstime") or table.has("units")
+    return known_id and not own_columns and ("DATE" in table.header or table.has("name") or table.has("prcp"))
 
 
 def read_wide(table: Table, records: Records) -> None:
@@ -154,7 +164,11 @@ def _element_flags(
         return _flags(measurement, 0), _flags(quality, 0), time.hours_hhmm()
     separate = [columns.get(f"{element} {name}") for name in names]
     length = len(columns[element].codes)
-    return _flags(separate[0], length), _flags(separate[1], length), separate[2] and separate[2].hours_hhmm()
+    return (
+        _flags(separate[0], length),
+        _flags(separate[1], length),
+        separate[2].hours_hhmm() if separate[2] else None,
+    )
 
 
 def _unit(
@@ -182,8 +196,11 @@ def _unit(
         return "tenths"
     if inches and (whole or extreme > 60):
         return "degF"
-    if whole and all_whole(rain) and len(np.unique(rain[rain > 0])) >= 5:
-        return "tenths"
+    if len(np.unique(rain[rain > 0])) >= 5 and not inches:
+        if extreme < 60 and not all_whole(rain):
+            return "degC"
+        if extreme > 60 and whole and all_whole(rain):
+            return "tenths"
     ids = [text.removeprefix("GHCND:") for text in columns["station"].texts]
     distinct = np.unique(values)
     if whole and len(distinct) >= 12 and all(label.startswith("US") for label in ids):

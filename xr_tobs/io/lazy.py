@@ -77,16 +77,15 @@ class Block:
                 formats.parse(*formats.recognise(member, self.kind, options), self.kind, options)
                 for member in source.members()
             ]
-        except InputError as error:
-            warnings.warn(
-                f"Station {label} is NaN where this file should be. {error}", DataWarning, stacklevel=2
-            )
+        except (ValueError, LookupError, ArithmeticError) as error:  # whatever one file does, the run goes on
+            message = f"Station {label} is NaN for want of {os.path.basename(source.name)}. {error}"
+            warnings.warn(message, DataWarning, stacklevel=2)
             return []
         for records in found:
             if others := [other for other in records.ids if loose_id(other) != loose_id(label)]:
                 warnings.warn(
-                    f"{source.name} was planned as station {label}, so its values for {', '.join(others[:3])} "
-                    "were left out. lazy=True needs files of one station each.",
+                    f"{source.name} was planned as station {label}, so its values for "
+                    f"{', '.join(others[:3])} were left out. lazy=True needs files of one station each.",
                     DataWarning,
                     stacklevel=2,
                 )
@@ -238,7 +237,7 @@ def lazy_dataset(
     starts = range(0, len(ids), stations_per_chunk)
     graph = {}
     for column, (first, after) in enumerate(spans):
-        low, high = ((time.item().year) for time in (first - _MARGIN, after + _MARGIN))
+        low, high = pd.DatetimeIndex([first - _MARGIN, after + _MARGIN]).year
         for row, at in enumerate(starts):
             group = dict(
                 zip(ids[at : at + stations_per_chunk], places[at : at + stations_per_chunk], strict=True)

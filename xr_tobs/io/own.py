@@ -45,6 +45,9 @@ def read_own(table: Table, records: Records, kind: str) -> None:
     wall, offsets = times_from_columns(columns, options.dayfirst)
     if not len(wall):
         return
+    if kind == "daily" and "time" in columns:  # 24:00 still belongs to the date before it
+        late = [bool(re.search("[T ]24:00", text)) for text in columns["time"].texts]
+        wall = wall - columns["time"].per_row(late, "m8[s]")
     series = by_element(series, columns, table, kind)
     wide = series[0].station is not None
     if wide:
@@ -84,7 +87,7 @@ def _counts_rows(column: Column) -> bool:
 def _units(
     table: Table, series: list[Series], rows: list[Rows], values: list[np.ndarray], records: Records
 ) -> list[str]:
-    """Each series' unit: the argument, else its label, else its neighbours' label, else what the values prove."""
+    """Each series' unit: the argument, else a label, else what the values prove."""
     given, labels = records.options.units, {one.unit for one in series} - {None}
     if given:
         if labels - {given}:

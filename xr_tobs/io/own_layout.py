@@ -32,7 +32,7 @@ class Series(NamedTuple):
 
 
 def plain_stem(stem: str) -> str:
-    """The id that a file's name gives: tmax.csv and tmin.csv, or x_tmax.csv and x_tmin.csv, are one station."""
+    """The id that a file's name gives; x_tmax.csv and x_tmin.csv are both of station x."""
     split = _split_title(stem, ("tasmax", "tasmin"))
     return "station" if {"tasmax", "tasmin"} & set(meanings(stem)) else split[0] if split else stem
 
@@ -130,11 +130,11 @@ def _station_column(table: Table, position: int, variable: str) -> Series:
 
 
 def without_notes(series: list[Series], columns: dict[str, Column], table: Table) -> list[Series]:
-    """In a wide table, a column of words without a single number is no station."""
+    """In a wide table, a column of words without a single digit is no station."""
     worded = [
         one
         for one in series
-        if np.isnan(columns[str(one.position)].numbers(strict=False)).all()
+        if not re.search(r"\d", "".join(columns[str(one.position)].texts))
         and not all(map(is_missing, columns[str(one.position)].texts))
     ]
     if len(worded) == len(series):

@@ -84,9 +84,18 @@ def read_daily(
     """
     _check_choice("variable", variable, (None, "tasmax", "tasmin"))
     options = checked_options(
-        start=start, end=end, select=select, units=units, dayfirst=dayfirst, columns=columns, variable=variable,
-        station=station, missing=missing, encoding=encoding, keep_flagged=keep_flagged,
-    )  # fmt: skip
+        start=start,
+        end=end,
+        select=select,
+        units=units,
+        dayfirst=dayfirst,
+        columns=columns,
+        variable=variable,
+        station=station,
+        missing=missing,
+        encoding=encoding,
+        keep_flagged=keep_flagged,
+    )
     return _Reading("daily", options, errors, lazy, stations_per_chunk).read(paths, stations)
 
 
@@ -127,9 +136,18 @@ def read_hourly(
     """
     _check_choice("layout", layout, ("auto", "hourly") if lazy else ("auto", "raw", "hourly"))
     options = checked_options(
-        start=start, end=end, select=select, units=units, timezone=timezone, dayfirst=dayfirst, columns=columns,
-        station=station, missing=missing, encoding=encoding, keep_flagged=keep_flagged,
-    )  # fmt: skip
+        start=start,
+        end=end,
+        select=select,
+        units=units,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        columns=columns,
+        station=station,
+        missing=missing,
+        encoding=encoding,
+        keep_flagged=keep_flagged,
+    )
     return _Reading("hourly", options, errors, lazy, stations_per_chunk, layout).read(paths, stations)
 
 

@@ -95,6 +95,9 @@ class Records:
         keep_gaps: bool = False,
     ) -> None:
         """Convert and screen values, NaN where missing. `flags` holds the code of a failed check, or ''."""
+        if self.options.units not in (None, unit):
+            message = f"{self.name} is in {unit}, so units={self.options.units!r} was not applied to it."
+            warnings.warn(message, DataWarning, stacklevel=2)
         present = ~np.isnan(values)
         self.offered += int(present.sum())
         celsius = to_celsius(values, unit)
@@ -133,13 +136,14 @@ class Records:
         labels, utc = list(self.ids), rows.time.copy()
         listed = look_up(self.options.places, labels) if zone in OWN_CLOCKS else {}
         for group in groups(rows.station):
-            label, own = labels[rows.station[group[0]]], zone
+            label = labels[rows.station[group[0]]]
+            own: Zone = zone
             if zone in OWN_CLOCKS:
                 found = own_zone(combined(self.places[label], listed.get(label, {})))
                 if found is None:
                     raise InputError(
-                        f"{self.name}: the times are local, and neither the clock nor the position of {label} "
-                        "is known. Pass stations=, or timezone= as an offset in hours or an IANA name."
+                        f"{self.name}: the times are local, and neither the clock nor the position of "
+                        f"{label} is known. Pass stations=, or timezone= as an offset or an IANA name."
                     )
                 own = found
             utc[group] = to_utc(rows.time[group], own, daylight=daylight and zone != "standard")

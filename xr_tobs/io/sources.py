@@ -7,7 +7,9 @@ import io
 import lzma
 import os
 import re
+import shutil
 import tarfile
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -59,9 +61,9 @@ class Source:
         """The bytes, with gzip, bzip2 or xz undone."""
         with ExitStack() as stack:
             try:
-                stream: Any = stack.enter_context(
-                    open(self.name, "rb") if self.content is None else io.BytesIO(self.content)
-                )
+                stream: Any = io.BytesIO(self.content or b"")
+                if self.content is None:
+                    stream = stack.enter_context(open(self.name, "rb"))
                 for _ in range(2):  # browsers and servers sometimes compress a second time
                     start = stream.read(6)
                     stream.seek(0)
@@ -135,6 +137,17 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XR_TOBS_CACHE") or platformdirs.user_cache_dir("xr_tobs")).expanduser()
 
 
+def save_whole(content: IO[bytes], path: Path) -> None:
+    """Copy under a hidden name and then rename, so that `path` is never seen half written."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as scratch:
+        with open(partial := Path(scratch) / "copy", "wb") as stream:
+            shutil.copyfileobj(content, stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(partial, path)
+
+
 def find_sources(paths: Any) -> list[Source]:
     """The files named by a path, a glob, a folder, an open file or a list of those, each once."""
     if isinstance(paths, str | bytes | os.PathLike) or hasattr(paths, "read"):
@@ -153,7 +166,9 @@ def find_sources(paths: Any) -> list[Source]:
         for source in _expand(os.path.expanduser(os.fsdecode(path))):
             found.setdefault(os.path.abspath(source.name), source)
             if len(found) > limits.MAX_FILES:
-                raise InputError(f"{path} holds more than the limit of {limits.MAX_FILES:,} files.")
+                raise InputError(
+                    f"{os.fsdecode(path)} holds more than the limit of {limits.MAX_FILES:,} files."
+                )
     if not found:
         raise InputError("No files were given.")
     return list(found.values())

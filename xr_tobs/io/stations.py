@@ -132,9 +132,11 @@ def _from_source(source: Source, options: Options) -> pd.DataFrame:
     table = find_table(text, options.columns)
     if table is None:
         raise error_at(
-            source.name, 1, f"{excerpt(text.head[0])} does not begin a station list. "
+            source.name,
+            1,
+            f"{excerpt(text.head[0])} does not begin a station list. "
             "A table of your own needs a header with station, lat and lon.",
-        )  # fmt: skip
+        )
     return _from_table(table, options)
 
 
@@ -149,8 +151,9 @@ def _fixed_columns(
         for number, line in enumerate(block.decode().split("\n"), start)
         if number >= first and not is_remark(line)
     ]
+    shortest = max(stop for field, (_, stop) in fields.items() if field != "name")
     for number, line in numbered:
-        if not pattern.match(line):
+        if len(line) < shortest or line[fields["lat"][0] - 1] != " ":
             raise error_at(text.name, number, f"the line is truncated or damaged. It reads {excerpt(line)}.")
     numbers = np.array([number for number, _ in numbered])
     columns = {}

@@ -197,10 +197,23 @@ class TextTable(Table):
         )
         if len(frame) != keep.sum():
             raise error_at(self.name, line, "quotation marks from here on do not pair up.")
-        return frame.set_axis(positions, axis=1), line + np.flatnonzero(keep)
+        frame, lines = frame.set_axis(positions, axis=1), line + np.flatnonzero(keep)
+        if not block.endswith(b"\n") and positions[-1] == len(self.header) - 1:
+            self._check_last_cell(frame[positions[-1]].iloc[-50:].tolist(), lines[-1])
+        return frame, lines
+
+    def _check_last_cell(self, cells: list[str], line: int) -> None:
+        """A file that stops without a line end may have been cut inside its last number."""
+        *others, last = (cell.strip() for cell in cells)
+        others = [cell for cell in others if cell]
+        for shape in (r"-?\d+[.,]\d+", r"\d{4}"):
+            usual = len(others) >= 4 and all(re.fullmatch(shape, cell) for cell in others)
+            if usual and re.fullmatch(r"-?\d+[.,]?|-", last) and not re.fullmatch(shape + r"|-?9{3,}", last):
+                problem = f"the file looks truncated inside {last!r}. If it is whole, end the line."
+                raise error_at(self.name, line, problem)
 
     def _one_row_a_line(self, block: bytes, line: int) -> bytes:
-        """Rewrite a block that has line breaks or lone quotation marks inside cells; lines keep their numbers."""
+        """Rewrite cells that hold line breaks or lone quotation marks; lines keep their numbers."""
         if b'"' not in block:
             return block
         characters = np.frombuffer(block, np.uint8)
@@ -259,7 +272,7 @@ class TextTable(Table):
         """Refuse rows with extra cells, and short rows unless the writer habitually drops empty cells."""
         expected, rows = len(self.header), np.flatnonzero(widths)
 
-        def refuse(row: int, cause: str) -> None:
+        def refuse(row: Any, cause: str) -> None:
             shown = excerpt(block[starts[row] : ends[row]].decode())
             problem = f"found {widths[row]} fields where {expected} belong. {cause} The line reads {shown}."
             raise error_at(self.name, line + row, problem)

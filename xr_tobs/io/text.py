@@ -70,28 +70,31 @@ class Text:
             while True:
                 try:
                     raw = stream.read(size or BLOCK_BYTES)
-                    text = rest + decoder.decode(raw, final=not raw)
+                    at_end = len(raw) < (size or BLOCK_BYTES)
+                    text = rest + decoder.decode(raw, final=at_end)
                 except DAMAGE as error:
                     raise unreadable(f"{self.name}, line {self._last_whole_line()}", error) from None
                 except UnicodeError:
                     raise error_at(
-                        self.name, line, f"the text from here on is cut short or is not {encoding}. "
-                        "Pass the right encoding=."
-                    ) from None  # fmt: skip
+                        self.name,
+                        line,
+                        f"the text from here on is cut short or is not {encoding}. Pass the right encoding=.",
+                    ) from None
                 total += len(raw)
                 check_size(self.name, total)
-                cut = text.rfind("\n") + 1 if raw else len(text)
-                text, rest = text[:cut], text[cut:]
-                if len(rest) > limits.MAX_LINE_BYTES:
+                cut = text.rfind("\n") + 1
+                if len(text) - cut > limits.MAX_LINE_BYTES:
                     raise error_at(
-                        self.name, line + text.count("\n"),
+                        self.name,
+                        line + text.count("\n"),
                         f"the line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes, "
                         "so this is not a table of temperatures.",
-                    )  # fmt: skip
+                    )
+                text, rest = (text, "") if at_end else (text[:cut], text[cut:])
                 if text:
                     yield line, self._tidy(text, line, warn=size is None)
                     line += text.count("\n")
-                if not raw:
+                if at_end:
                     return
 
     def _encoding(self, start: bytes) -> str:

@@ -2,17 +2,19 @@
 
 import gzip
 import http.client
+import io
 import json
-import os
 import shutil
 import tempfile
 import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from xr_tobs.errors import InputError
-from xr_tobs.io.sources import DAMAGE
+from xr_tobs.io.sources import DAMAGE, save_whole
 from xr_tobs.version import __version__
 
 FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds; the pause doubles with each retry
@@ -79,39 +81,34 @@ class Cache:
         return not self.refresh and (made > settled or time.time() - made < _DAY)
 
     def _download(self, url: str, path: Path) -> None:
-        """Write under a hidden name, check, and only then give the file its own."""
-        path.parent.mkdir(parents=True, exist_ok=True)
+        """The bytes arrive in a file without a name, which not even a kill can leave behind."""
         request = urllib.request.Request(url, headers={"User-Agent": f"xr_tobs/{__version__}"})
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as scratch:
-            partial = Path(scratch) / path.name
-            with urllib.request.urlopen(request, timeout=self.timeout) as reply, partial.open("wb") as stream:
-                shutil.copyfileobj(reply, stream)
+        with tempfile.TemporaryFile(dir=self.folder) as arriving:
+            with urllib.request.urlopen(request, timeout=self.timeout) as reply:
+                shutil.copyfileobj(reply, arriving)
                 promised = reply.headers.get("Content-Length", "")
-                if promised.isdigit() and stream.tell() != int(promised):
-                    raise EOFError(f"only {stream.tell()} of {promised} bytes came")
-                stream.flush()
-                os.fsync(stream.fileno())
-            _check_whole(partial, measured=promised.isdigit())
-            os.replace(partial, path)
+            if promised.isdigit() and arriving.tell() != int(promised):
+                raise EOFError(f"only {arriving.tell()} of {promised} bytes came")
+            arriving.seek(0)
+            packed = path.suffix == ".gz"
+            _check_whole(
+                gzip.GzipFile(fileobj=arriving, mode="rb") if packed else arriving,
+                packed or promised.isdigit(),
+            )
+            arriving.seek(0)
+            save_whole(arriving, path)
 
     def _note_absent(self, url: str) -> None:
         self._absent[url] = time.time()
-        try:
-            with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as scratch:
-                partial = Path(scratch) / self._absent_path.name
-                partial.write_text(json.dumps(self._absent))
-                os.replace(partial, self._absent_path)
-        except OSError:  # the note only saves asking again
-            pass
+        with suppress(OSError):  # the note only saves asking again
+            save_whole(io.BytesIO(json.dumps(self._absent).encode()), self._absent_path)
 
 
-def _check_whole(path: Path, *, measured: bool) -> None:
-    packed = path.suffix == ".gz"
-    with gzip.open(path) if packed else path.open("rb") as stream:
-        first = last = stream.read(2**20)
-        while piece := stream.read(2**20):
-            last = piece
+def _check_whole(stream: Any, length_is_known: bool) -> None:
+    first = last = stream.read(2**20)
+    while piece := stream.read(2**20):
+        last = piece
     if not first or first.lstrip().startswith(b"<"):
         raise EOFError("the server sent a web page or nothing in place of data")
-    if not (measured or packed or last.endswith(b"\n")):
+    if not (length_is_known or last.endswith(b"\n")):
         raise EOFError("the last line is cut short")
