@@ -42,7 +42,7 @@ def one_of(value: Any, name: str, choices: tuple[Any, ...]) -> Any:
 
 
 def _text_dates(time: Any) -> np.ndarray:
-    """Every day of a period such as "2030" or "2030-02", or of a slice from one period to another."""
+    """Every day of a period such as "2030" or "2030-02", or of a slice of such periods."""
     first, last = (time.start, time.stop) if isinstance(time, slice) else (time, time)
     if first is None or last is None or getattr(time, "step", None) is not None:
         raise ValueError("a slice needs a start and a stop, and no step")
@@ -75,8 +75,8 @@ def as_dates(time: Any) -> tuple[pd.Index, Days]:
             days = Days(day_numbers(index.values))
     except (ValueError, TypeError) as error:
         raise InputError(
-            f"The dates cannot be read: {error}. Give pd.date_range(...), a time coordinate, a period such as "
-            "'2030', or slice('2030', '2059')."
+            f"The dates cannot be read: {error}. Give pd.date_range(...), a time coordinate, a period such "
+            "as '2030', or slice('2030', '2059')."
         ) from None
     if len(np.unique(days.number)) < len(index):
         raise InputError("Several times fall on one date, but the generator is daily. Give each date once.")

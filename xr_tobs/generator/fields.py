@@ -4,13 +4,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from xr_tobs.generator.kriging import Kriging, Process, Separations, deviance, fit_process
 from xr_tobs.geometry import distances_km
 
 MEAN_MODELS = ("constant", "elevation")
 FEWEST_FOR_ELEVATION = 3
-_FEWEST_TO_CHOOSE_ELEVATION = 8
+_WORTH_FITTING = 1.0  # the fall in deviance that elevation must bring before the covariance is fitted again
 
 
 class Places(NamedTuple):
@@ -29,9 +30,19 @@ def _design(elevation: np.ndarray, with_elevation: bool) -> np.ndarray:
     return np.column_stack([np.ones(len(elevation)), *[elevation / 1000] * with_elevation])
 
 
-def shows_elevation(elevation: np.ndarray, fewest: int = FEWEST_FOR_ELEVATION) -> bool:
+def shows_elevation(elevation: np.ndarray) -> bool:
     known = elevation[np.isfinite(elevation)]
-    return len(known) >= fewest and bool(np.ptp(known) >= 1)
+    return len(known) >= FEWEST_FOR_ELEVATION and bool(np.ptp(known) >= 1)
+
+
+def _significant_gain(count: int) -> float:
+    """The fall in deviance that one useless regressor exceeds 2% of the time, by the F test."""
+    return float(count * np.log1p(special.fdtri(1, count - 2, 0.98) / (count - 2)))
+
+
+def _within_reach(elevation: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    """Elevations no further outside the stations' range than it is wide, beyond which a slope means little."""
+    return np.clip(elevation, stations.min() - np.ptp(stations), stations.max() + np.ptp(stations))
 
 
 class Interpolator:
@@ -56,7 +67,7 @@ class Interpolator:
     def fit(self, values: np.ndarray, error_variance: np.ndarray, elevation: bool | None) -> np.ndarray:
         """A `Process` for each of the `MEAN_MODELS`, NaN where that model is not to be used.
 
-        With `elevation` None, it is used if it lowers the Bayesian information criterion.
+        With `elevation` None, it is used if it raises the likelihood significantly.
         """
         processes = np.full((len(MEAN_MODELS), len(Process._fields)), np.nan)
         height, used = self._stations.elevation, np.isfinite(values)
@@ -67,15 +78,15 @@ class Interpolator:
             self._separations(used), values[used], error_variance[used], level
         )
         used = used & np.isfinite(height)
-        fewest = FEWEST_FOR_ELEVATION if elevation else _FEWEST_TO_CHOOSE_ELEVATION
-        if elevation is False or not shows_elevation(height[used], fewest):
+        if elevation is False or not shows_elevation(height[used]):
             return processes
         between, data = self._separations(used), (values[used], error_variance[used])
-        sloped = fit_process(between, *data, _design(height[used], True))
-        gain = deviance(between, constant, *data, _design(height[used], False))
-        gain -= deviance(between, sloped, *data, _design(height[used], True))
-        if elevation or gain > np.log(used.sum()):
-            processes[1] = sloped
+        slope = _design(height[used], True)
+        without = deviance(between, constant, *data, _design(height[used], False))
+        if elevation or without - deviance(between, constant, *data, slope) > _WORTH_FITTING:
+            sloped = fit_process(between, *data, slope)
+            if elevation or without - deviance(between, sloped, *data, slope) > _significant_gain(used.sum()):
+                processes[1] = sloped
         return processes
 
     def krige(
@@ -100,7 +111,8 @@ class Interpolator:
             design = _design(self._stations.elevation[used], with_elevation)
             process = Process(*processes[int(with_elevation)])
             kriging = Kriging(self._separations(used), process, error_variance[used], design)
-            where = self._separations(used, wanted), _design(self._targets.elevation[wanted], with_elevation)
+            height = _within_reach(self._targets.elevation[wanted], self._stations.elevation[used])
+            where = self._separations(used, wanted), _design(height, with_elevation)
             mean[wanted] = kriging.mean(*where, values[used])
             if with_variance:
                 variance[wanted] = kriging.variance(*where)

@@ -66,16 +66,24 @@ def _covariance(between: Separations, process: Process, error_variance: np.ndarr
     return covariance
 
 
+def _deviance(covariance: np.ndarray, values: np.ndarray, design: np.ndarray) -> tuple[float, np.ndarray]:
+    """The deviance at the best mean, and its derivative with respect to the covariance matrix."""
+    root, failed = linalg.lapack.dpotrf(covariance, lower=True)
+    if failed:
+        return 1e12, np.zeros_like(covariance)
+    whiten = linalg.lapack.dtrtri(root, lower=True)[0]
+    precision = whiten.T @ whiten
+    weighted = precision @ design
+    anomaly = values - design @ np.linalg.solve(design.T @ weighted, weighted.T @ values)
+    pull = precision @ anomaly
+    return float(2 * np.log(root.diagonal()).sum() + anomaly @ pull), precision - np.outer(pull, pull)
+
+
 def deviance(
     between: Separations, process: Process, values: np.ndarray, error_variance: np.ndarray, design: np.ndarray
 ) -> float:
     """Minus twice the log-likelihood, less its constant, at the best mean."""
-    root, failed = linalg.lapack.dpotrf(_covariance(between, process, error_variance), lower=True)
-    if failed:
-        return 1e12
-    white, _ = linalg.lapack.dtrtrs(root, np.column_stack([design, values]), lower=True)
-    misfit = np.linalg.qr(white, mode="r")[-1, -1] ** 2 if len(values) > design.shape[1] else 0.0
-    return float(2 * np.log(root.diagonal()).sum() + misfit)
+    return _deviance(_covariance(between, process, error_variance), values, design)[0]
 
 
 def fit_process(
@@ -96,13 +104,23 @@ def fit_process(
     lower = np.log([1e-4, 0.01, SMOOTHNESS_BOUNDS[0], 1e-2])
     upper = np.log([30.0, 10.0, SMOOTHNESS_BOUNDS[1], 3.0])
 
-    def objective(logs: np.ndarray) -> float:
-        return deviance(between, Process(*np.exp(logs) * unit), values, error_variance, design)
+    def objective(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        variance, range_km, smoothness, nugget = np.exp(logs) * unit
+        shape, step = between.correlation(range_km, smoothness), 1e-6
+        value, slope = _deviance(variance * shape + np.diag(nugget + error_variance), values, design)
+        by_range = (between.correlation(range_km * (1 + step), smoothness) - shape) / step
+        by_smoothness = (between.correlation(range_km, smoothness * (1 + step)) - shape) / step
+        gradient = [variance * np.vdot(slope, change) for change in (shape, by_range, by_smoothness)]
+        return value - len(values) * np.log(spread), np.array([*gradient, nugget * slope.trace()])
 
     guesses = [(1 - share, reach, 0.7, share) for share in (0.1, 0.4, 0.8) for reach in (0.05, 0.2, 0.8)]
-    first = min(np.log(guesses), key=objective)
-    bounds = optimize.Bounds(lower, upper)
-    best = optimize.minimize(objective, first, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
+    first = min(
+        guesses, key=lambda guess: deviance(between, Process(*guess * unit), values, error_variance, design)
+    )
+    bounds, options = optimize.Bounds(lower, upper), {"ftol": 1e-5}
+    best = optimize.minimize(
+        objective, np.log(first), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     return Process(*np.exp(best.x) * unit)
 
 

@@ -217,7 +217,7 @@ def simulate(
         raise InputError("Only the stations have gaps to copy. Leave out `at`, or copy_gaps.")
     samples = whole_number(samples, "samples", 1)
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole_number(seed, "seed", 0)
-    terms = None if terms is None else whole_number(terms, "terms", 1, 4096)
+    terms = None if terms is None else whole_number(terms, "terms", 1, 1024)
     index, days = as_dates(fit.indexes["time"] if time is None else time)
     request = draws.Request(seed, days.year_length, terms, number_or_none(drift_year, "drift_year"))
     targets, order = targets_for(fit, at), np.argsort(days.number)
