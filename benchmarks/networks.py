@@ -36,4 +36,6 @@ def load_network(name: str) -> xr.Dataset:
     places = pd.read_csv(folder / "stations.csv", dtype={"station": str}).set_index("station")
     places = places.loc[hourly.station.values]
     columns = {"lat": "lat", "lon": "lon", "elevation": "elevation_m", "utc_offset": "utc_offset_hours"}
-    return hourly.assign_coords({new: ("station", places[old].to_numpy(float)) for new, old in columns.items()})
+    return hourly.assign_coords(
+        {new: ("station", places[old].to_numpy(float)) for new, old in columns.items()}
+    )

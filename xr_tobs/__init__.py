@@ -1,5 +1,21 @@
-"""Correct daily temperature extremes for the hour of observation."""
+"""Correct daily temperature extremes for the hour of observation. Importing adds ``.tobs`` to Datasets."""
 
+from xr_tobs.accessor import TobsAccessor
+from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
+from xr_tobs.io import read_daily, read_hourly, read_stations
+from xr_tobs.io.cf import write_netcdf
+from xr_tobs.sampling.conditional import sample_given_extremes
 from xr_tobs.version import __version__
 
-__all__ = ["__version__"]
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "InputError",
+    "TobsAccessor",
+    "__version__",
+    "read_daily",
+    "read_hourly",
+    "read_stations",
+    "sample_given_extremes",
+    "write_netcdf",
+]

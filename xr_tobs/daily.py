@@ -31,15 +31,19 @@ def _frame(hourly: xr.Dataset, dates: np.ndarray) -> xr.Dataset:
     return xr.Dataset(coords=coords | {"time": dates.astype("datetime64[ns]")}, attrs=hourly.attrs)
 
 
-def _dates(hourly: xr.Dataset, hour: float | xr.DataArray) -> tuple[np.ndarray, xr.DataArray]:
-    """The dates whose windows meet the readings and which `hour` covers, and the hours on those dates."""
+def _dates(
+    hourly: xr.Dataset, hour: float | xr.DataArray, max_gap: float | None
+) -> tuple[np.ndarray, xr.DataArray]:
+    """The dates that the time axis could fill and that `hour` covers, and the hours on those dates."""
     dates = day_blocks.dates_around(hourly)
     if isinstance(hour, xr.DataArray) and (given := dates_of(hour)) is not None:
         dates = dates[(dates >= np.nanmin(given)) & (dates <= np.nanmax(given))]
     if len(dates):
         table = hour_table(hour, _frame(hourly, dates))
         limits = [1 / 3600, 24.0] if is_lazy(table.data) else [float(table.min()), float(table.max())]
-        met = np.flatnonzero(day_blocks.time_in_windows(hourly, dates, np.array(limits)) >= 0)
+        held = day_blocks.time_in_windows(hourly, dates, np.array(limits)) / 3600
+        fillable = held >= max(22.9 - (np.inf if max_gap is None else max_gap), 0)
+        met = np.flatnonzero(fillable if fillable.any() else held >= 0)
         if len(met):
             kept = slice(met[0], met[-1] + 1)
             return dates[kept], table.isel(time=kept, missing_dims="ignore")
@@ -68,7 +72,7 @@ def to_daily(
         )
     rule, source = day_blocks.day_rule(closed, max_gap), hourly
     hourly = day_blocks.with_clocks(source)
-    dates, table = _dates(hourly, hour)
+    dates, table = _dates(hourly, hour, max_gap)
     tas, lazy = hourly["tas"], is_lazy(hourly["tas"].data)
     if is_lazy(table.data) and not lazy:
         hourly, lazy = hourly.chunk(), True

@@ -31,7 +31,7 @@ def _hour_values(hours: Iterable[float] | float) -> np.ndarray:
     return values
 
 
-def _periods(dates: np.ndarray, freq: str | None) -> tuple[np.ndarray, np.ndarray]:
+def periods(dates: np.ndarray, freq: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The label and the first date of each period."""
     if freq is None:
         return dates[:1], dates[:1]
@@ -131,7 +131,7 @@ def summaries(
     rule, asked = day_blocks.day_rule(closed, max_gap), _hour_values(hours)
     hourly = day_blocks.with_clocks(ds)
     dates = day_blocks.dates_around(hourly)
-    labels, firsts = _periods(dates, freq)
+    labels, firsts = periods(dates, freq)
     reduce = partial(_station_sums, hours=checked_hours(asked), firsts=firsts, rule=rule, same_days=same_days)
     job = DayJob(reduce, (len(SUMS), len(asked)), partial(_period_count, firsts=firsts), float)
     totals = _join_blocks(

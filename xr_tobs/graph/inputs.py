@@ -1,0 +1,73 @@
+"""A fit as plain arrays, which may be lazy: what the graphs are built from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from xr_tobs.geometry import nearest
+from xr_tobs.gp.kernels import Kernel
+from xr_tobs.gp.sites import Sites
+
+CANDIDATES = 16  # stations whose data a task reads, to choose its neighbours from
+GRID_CELLS = 4
+_SEARCHED = 96  # stations looked at, of which many may be closed in a given year
+
+
+@dataclass(frozen=True)
+class Network:
+    """The hourly stations and grid cells."""
+
+    sites: Sites
+    time: np.ndarray  # hours since 1970
+    tas: Any  # (site, time)
+    time_offset: Any  # (site, time) in minutes, or None
+    opened: np.ndarray  # (site,) hours since 1970; minus infinity if unknown
+    closed: np.ndarray
+
+
+class NeighbourIndex:
+    """For each of some places, the sites in range, nearest first."""
+
+    def __init__(
+        self, network: Network, lat: np.ndarray, lon: np.ndarray, max_km: float, wanted: int
+    ) -> None:
+        self.network, self.candidates = network, max(CANDIDATES, 2 * wanted)
+        sites, placed = network.sites, np.isfinite(lat + lon)
+        self.ranked = []
+        for kind, count in ((False, max(_SEARCHED, self.candidates)), (True, GRID_CELLS)):
+            members = np.flatnonzero(sites.gridded == kind)
+            ranked = np.full((len(lat), min(count, len(members))), -1)
+            if len(members) and placed.any():
+                km, index = nearest(lat[placed], lon[placed], sites.lat[members], sites.lon[members], count)
+                ranked[placed] = np.where(km <= max_km, members[index], -1)
+            self.ranked.append(ranked)
+
+    def any_in_range(self) -> np.ndarray:
+        return (np.hstack(self.ranked) >= 0).any(axis=1)
+
+    def open_during(self, start: float, end: float) -> np.ndarray:
+        """Shape (place, some): the nearest stations open at some time in the span, then cells; -1 for none."""
+        stations, cells = self.ranked
+        active = np.append((self.network.opened <= end) & (self.network.closed >= start), False)[stations]
+        first = np.argsort(~active, axis=1, kind="stable")[:, : self.candidates]
+        return np.hstack([np.take_along_axis(np.where(active, stations, -1), first, axis=1), cells])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    ids: np.ndarray
+    sites: Sites
+    utc_offset: np.ndarray
+    timezone: np.ndarray
+    dates: np.ndarray
+    record: tuple[Any, Any, Any]  # tasmax, tasmin and tas_at_obs (or None), each (station, date)
+    continuous: bool
+    network: Network
+    neighbours: int
+    max_km: float
+    kernel: Kernel
+    parameters: Any  # (region, parameter)
+    region: np.ndarray  # of each station
+    check: bool  # whether tasks must check values that could not be read beforehand
+    by_date: dict[str, Any] = field(default_factory=dict)  # arrays of shape (..., station, date)

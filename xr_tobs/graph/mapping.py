@@ -1,0 +1,124 @@
+"""Running a job on every station and window, lazily."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
+
+from xr_tobs.graph import tasks
+from xr_tobs.graph.inputs import Inputs, NeighbourIndex
+from xr_tobs.graph.sources import Graph, Source, lazy_arrays, unique_name
+from xr_tobs.jobs.base import Job, Output
+from xr_tobs.model.prior import MARGIN_DAYS
+from xr_tobs.model.scene import Window
+
+_TASKS = 2000  # beyond about this many, stations share a task, to keep the graph light
+_MOST_STATIONS_A_TASK = 16
+_MOST_BYTES_A_TASK = 32e6
+
+
+def _station_blocks(count: int, windows: list[Window], outputs: dict[str, Output]) -> list[np.ndarray]:
+    per_station = max(
+        sum(output.blank(window).nbytes for output in outputs.values()) for window in windows[:2]
+    )
+    size = min(
+        count * len(windows) // _TASKS, _MOST_STATIONS_A_TASK, int(_MOST_BYTES_A_TASK // (per_station + 1))
+    )
+    return np.split(np.arange(count), np.arange(max(size, 1), count, max(size, 1)))
+
+
+def _shared(graph: Graph, key: tuple[Any, ...], value: object) -> TaskRef:
+    graph[key] = DataNode(key, value)
+    return TaskRef(key)
+
+
+def _block_layer(
+    inputs: Inputs, job: Job, windows: list[Window], blocks: list[np.ndarray]
+) -> tuple[HighLevelGraph, str]:
+    """A layer whose task (k, w) gives the ``tasks.Block`` of the k-th stations in window w."""
+    graph: Graph = {}
+    name, network = unique_name(type(job).__name__.lower()), inputs.network
+    columns = dict(zip(("tasmax", "tasmin", "tas_at_obs"), inputs.record, strict=True)) | inputs.by_date
+    daily = {key: Source(array, graph) for key, array in columns.items() if array is not None}
+    parameters, tas = Source(inputs.parameters, graph), Source(network.tas, graph)
+    offsets = None if network.time_offset is None else Source(network.time_offset, graph)
+    settings = tasks.Settings(
+        job, inputs.kernel.name, inputs.neighbours, inputs.continuous, inputs.check, tuple(daily)
+    )
+    index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
+
+    groups = []
+    for rows in blocks:
+        regions, region = np.unique(inputs.region[rows], return_inverse=True)
+        clocks = inputs.utc_offset[rows], inputs.timezone[rows]
+        targets = tasks.Targets(inputs.ids[rows], inputs.sites[rows], *clocks, region)
+        groups.append((rows, targets, parameters.take(regions, 0, len(inputs.kernel.parameters))))
+
+    for w, window in enumerate(windows):
+        origin = int((window.dates[0] - inputs.dates[0].astype("datetime64[D]")).astype(int))
+        start, stop = max(origin, 0), min(origin + len(window.dates), len(inputs.dates))
+        span = (window.dates[[0, -1]].astype(np.int64) + [-MARGIN_DAYS, MARGIN_DAYS + 1]) * 24.0
+        begin, end = np.searchsorted(network.time, span)
+        padding = start - origin, origin + len(window.dates) - stop
+        frame = _shared(graph, (f"window-{name}", w), tasks.Frame(window, padding, network.time[begin:end]))
+        candidates = index.open_during(*span).astype(np.int32)
+        for k, (rows, targets, fitted) in enumerate(groups):
+            own = candidates[rows]
+            near = np.unique(own[own >= 0])
+            nearby = tasks.Nearby(
+                network.sites[near], np.where(own >= 0, np.searchsorted(near, own), -1).astype(np.int16)
+            )
+            hourly = tas.take(near, begin, end), offsets and offsets.take(near, begin, end)
+            by_date = (source.take(rows, start, stop) for source in daily.values())
+            key = (name, k, w)
+            graph[key] = Task(
+                key, tasks.run_block, settings, targets, frame, nearby, fitted, *hourly, *by_date
+            )
+    needs = lazy_arrays(parameters, tas, offsets, *daily.values())
+    return HighLevelGraph.from_collections(name, graph, dependencies=needs), name
+
+
+def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Array]:
+    """The job's outputs as (*lead, station, n), with ``status``, ``reason`` and ``nearest_km`` by window."""
+    outputs = job.outputs()
+    blocks = _station_blocks(len(inputs.ids), windows, outputs)
+    stations, each = tuple(map(len, blocks)), (1,) * len(windows)
+    graph, name = _block_layer(inputs, job, windows, blocks)
+    boxes = da.Array(graph, name, (stations, each), meta=np.empty((0, 0), object))
+
+    def unpack(
+        function: Any, key: str, output: Output, lengths: tuple[int, ...], *more: da.Array
+    ) -> da.Array:
+        lead = range(len(output.lead))
+        return da.map_blocks(
+            function,
+            boxes,
+            *more,
+            key,
+            name=unique_name(key),
+            chunks=(*((size,) for size in output.lead), stations, lengths),
+            new_axis=list(lead),
+            meta=np.empty((0,) * (len(lead) + 2), output.dtype),
+        )
+
+    notes = {"status": np.int8, "reason": tasks.REASON_DTYPE, "nearest_km": np.float32}
+    arrays = {key: unpack(tasks.pick, key, Output("date", dtype), each) for key, dtype in notes.items()}
+    dates = tuple(window.core.stop - window.core.start for window in windows)
+    arrays |= {
+        key: unpack(tasks.pick, key, out, dates) for key, out in outputs.items() if out.along == "date"
+    }
+    if stitched := tuple(key for key, output in outputs.items() if output.along == "instant"):
+        tails, before = unique_name("overlap"), {}
+        for k, w in np.ndindex(boxes.numblocks):
+            key = (tails, k, w)
+            before[key] = (
+                Task(key, tasks.tail, TaskRef((name, k, w - 1)), stitched) if w else DataNode(key, None)
+            )
+        earlier = da.Array(
+            HighLevelGraph.from_collections(tails, before, [boxes]), tails, boxes.chunks, meta=boxes._meta
+        )
+        lengths = tuple(window.written.stop - window.written.start - window.overlap for window in windows)
+        arrays |= {key: unpack(tasks.stitch, key, outputs[key], lengths, earlier) for key in stitched}
+    return arrays

@@ -1,0 +1,121 @@
+"""The task that runs a job for a few stations in one window."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_tobs.gp.kernels import get_kernel
+from xr_tobs.gp.sites import Sites
+from xr_tobs.graph.threads import one_blas_thread
+from xr_tobs.jobs.base import Job
+from xr_tobs.model.record import Record
+from xr_tobs.model.scene import Candidates, Scene, Window
+
+REASON_DTYPE = np.dtype("U240")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all tasks share."""
+
+    job: Job
+    kernel: str
+    neighbours: int
+    continuous: bool
+    check: bool
+    columns: tuple[str, ...]  # the names of the daily arrays that a task is given
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What the tasks of a few stations share."""
+
+    ids: np.ndarray
+    sites: Sites
+    utc_offset: np.ndarray
+    timezone: np.ndarray
+    region: np.ndarray  # rows of the task's parameters
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the tasks of one window share."""
+
+    window: Window
+    padding: tuple[int, int]  # how many of its dates lie before and after the record
+    time: np.ndarray  # of the hourly columns
+
+
+@dataclass(frozen=True)
+class Nearby:
+    sites: Sites  # of the rows of the task's hourly data
+    candidates: np.ndarray  # (station, some) those rows, nearest first; -1 for none
+
+
+class Block(NamedTuple):
+    """The results for a few stations in one window; arrays are (*lead, station, n)."""
+
+    arrays: dict[str, np.ndarray]
+    overlap: int
+
+
+def run_block(
+    settings: Settings,
+    targets: Targets,
+    frame: Frame,
+    nearby: Nearby,
+    parameters: np.ndarray,
+    tas: np.ndarray,
+    time_offset: np.ndarray | None,
+    *daily: np.ndarray,
+) -> Block:
+    kernel, window, outcomes = get_kernel(settings.kernel), frame.window, []
+    with one_blas_thread():
+        for k, station in enumerate(targets.ids):
+            by_date = {}
+            for name, array in zip(settings.columns, daily, strict=True):
+                widths = [(0, 0)] * (array.ndim - 2) + [frame.padding]
+                by_date[name] = np.pad(array[..., k, :].astype(float), widths, constant_values=np.nan)
+            absent = np.full(len(window.dates), np.nan)
+            values = np.column_stack(
+                [by_date.pop(name, absent) for name in ("tasmax", "tasmin", "tas_at_obs")]
+            )
+            clock = float(targets.utc_offset[k]), str(targets.timezone[k])
+            record = Record(window.dates, values, *clock, settings.continuous)
+            rows = nearby.candidates[k][nearby.candidates[k] >= 0]
+            time = frame.time if time_offset is None else frame.time + np.nan_to_num(time_offset[rows]) / 60.0
+            candidates = Candidates(nearby.sites[rows], time, tas[rows], settings.neighbours)
+            fitted = kernel.named(parameters[targets.region[k]])
+            scene = Scene(
+                str(station), targets.sites[k : k + 1], window, record, by_date, candidates, kernel, fitted
+            )
+            outcomes.append(settings.job(scene, settings.check))
+    arrays = {
+        name: np.stack([each.arrays.pop(name) for each in outcomes], -2) for name in settings.job.outputs()
+    }
+    arrays["status"] = np.array([[each.status] for each in outcomes], np.int8)
+    arrays["reason"] = np.array([[each.reason] for each in outcomes], REASON_DTYPE)
+    arrays["nearest_km"] = np.array([[each.nearest_km] for each in outcomes], np.float32)
+    return Block(arrays, window.overlap)
+
+
+def pick(block: Block, name: str) -> np.ndarray:
+    return block.arrays[name]
+
+
+def tail(block: Block, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """Copies of what overlaps the next window, so that the rest can be let go."""
+    return {
+        name: block.arrays[name][..., block.arrays[name].shape[-1] - block.overlap :].copy() for name in names
+    }
+
+
+def stitch(block: Block, earlier: dict[str, np.ndarray] | None, name: str) -> np.ndarray:
+    """A window's results, preceded by the earlier window's up to the reading at which they join."""
+    own = block.arrays[name]
+    own = own[..., : own.shape[-1] - block.overlap]
+    if earlier is not None:
+        own, before = own.copy(), earlier[name]
+        np.copyto(own[..., : before.shape[-1]], before, where=np.isfinite(before))
+    return own

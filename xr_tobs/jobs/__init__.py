@@ -1,0 +1,1 @@
+"""What a task does with one scene. NumPy, SciPy and numba only."""

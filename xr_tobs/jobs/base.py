@@ -1,0 +1,88 @@
+"""What every job shares: declared outputs, and a failure that stays with its own station and window."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from xr_tobs.clock import to_hours
+from xr_tobs.model.flags import Skipped, Status
+from xr_tobs.model.prior import Prior, build_prior
+from xr_tobs.model.record import AT_OBS, MAX, MIN
+from xr_tobs.model.scene import Scene, Window
+from xr_tobs.normalise.checks import daily_problem, hourly_problem
+
+
+class Output(NamedTuple):
+    """An array of shape (*lead, n), where n runs over a window's core dates or its written instants."""
+
+    along: Literal["date", "instant"]
+    dtype: type | np.dtype = np.float32
+    lead: tuple[int, ...] = ()
+    fill: float = np.nan
+
+    def blank(self, window: Window) -> np.ndarray:
+        part = window.core if self.along == "date" else window.written
+        return np.full((*self.lead, part.stop - part.start), self.fill, self.dtype)
+
+
+@dataclass
+class Outcome:
+    arrays: dict[str, np.ndarray]
+    status: Status = Status.OK
+    reason: str = ""  # leaves the task as "year|reason"
+    nearest_km: float = np.nan
+
+
+def _checked(scene: Scene) -> tuple[Scene, str]:
+    """Refuse a record that is plainly wrong, and mask such neighbours; eager input was checked before."""
+    values, site, near = scene.record.values, scene.site, scene.candidates
+    hours = to_hours(scene.record.dates)
+    if reason := daily_problem(values[:, MAX], values[:, MIN], hours, site.lat[0], site.elevation[0]):
+        raise Skipped(Status.BAD_INPUT, reason)
+    times, places = np.broadcast_to(near.time, near.values.shape), near.sites
+    rows = zip(near.values, times, places.lat, places.lon, places.elevation, strict=True)
+    reasons = [hourly_problem(*row) for row in rows]
+    if not any(reasons):
+        return scene, ""
+    masked = np.where(np.array([bool(reason) for reason in reasons])[:, None], np.nan, near.values)
+    note = f"a neighbour was left out: {next(filter(None, reasons))}"
+    return replace(scene, candidates=replace(near, values=masked)), note
+
+
+class Job(ABC):
+    needs_record: ClassVar[bool] = True
+
+    @abstractmethod
+    def outputs(self) -> dict[str, Output]: ...
+
+    @abstractmethod
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        """Fill in ``outcome``, whose arrays start as ``start`` made them."""
+
+    def start(self, scene: Scene) -> dict[str, np.ndarray]:
+        """The results as they stand if nothing can be computed."""
+        return {name: output.blank(scene.window) for name, output in self.outputs().items()}
+
+    def __call__(self, scene: Scene, check: bool) -> Outcome:
+        outcome, note = Outcome(self.start(scene)), ""
+        try:
+            if self.needs_record and not np.isfinite(scene.record.values[:, :AT_OBS]).any():
+                raise Skipped(Status.NO_DATA, "there are no daily values")
+            if not np.isfinite(scene.site.lat[0] + scene.site.lon[0]):
+                raise Skipped(Status.BAD_INPUT, "the station has no position; give it lat and lon")
+            if np.isnan(scene.record.readings(12.0)).any():
+                raise Skipped(Status.BAD_INPUT, "the station has no clock; give it utc_offset or timezone")
+            if check:
+                scene, note = _checked(scene)
+            prior = build_prior(scene)
+            outcome.nearest_km = prior.nearest_km
+            self.run(scene, prior, outcome)
+        except Skipped as skipped:
+            outcome = Outcome(self.start(scene), skipped.status, skipped.reason, outcome.nearest_km)
+        except Exception as error:  # one station must never stop a run
+            outcome = Outcome(self.start(scene), Status.FAILED, f"{type(error).__name__}: {error}")
+        if reason := "; ".join(filter(None, [outcome.reason, note])):
+            outcome.reason = f"{scene.window.dates[scene.window.core.start].astype('datetime64[Y]')}|{reason}"
+        return outcome

@@ -1,0 +1,103 @@
+"""Hourly temperatures: predicted from the neighbours alone, or drawn given the record too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.jobs.base import Job, Outcome, Output
+from xr_tobs.jobs.drawing import Sampling, missing_flags, record_flags
+from xr_tobs.model.flags import Flag, Status
+from xr_tobs.model.posterior import build_posterior, covering_hours
+from xr_tobs.model.prior import Prior
+from xr_tobs.model.record import Record
+from xr_tobs.model.scene import Scene, Window
+from xr_tobs.sampling.diagnostics import ess, rhat
+
+POOR_RHAT = 1.3
+POOR_SHARE = 0.03  # of times; a few days whose peak may lie at either end always mix slowly
+POOR_ESS_SHARE = 0.1  # of the draws, at the median time
+_FEWEST_JUDGED_DRAWS = 12  # in a chain
+
+
+def _own_times(window: Window, record: Record, hours: np.ndarray) -> np.ndarray:
+    """Which written instants are this window's: windows join at a reading."""
+    ends = record.readings(np.where(np.isnan(hours), np.nan_to_num(np.roll(hours, -1), nan=24), hours))
+    start = -np.inf if window.first else ends[window.core.start - 1]
+    stop = np.inf if window.last else ends[window.core.stop - 1]
+    times = window.instants[window.written]
+    return (times > start + 1e-4) & (times <= stop + 1e-4)
+
+
+def judge_convergence(outcome: Outcome, rhats: np.ndarray, sizes: np.ndarray, shape: tuple[int, ...]) -> None:
+    """``shape`` starts with the numbers of chains and of draws in each."""
+    known = np.isfinite(rhats + sizes)
+    if shape[1] < _FEWEST_JUDGED_DRAWS or not known.any():
+        return
+    poor, typical = np.mean(rhats[known] > POOR_RHAT), np.median(sizes[known])
+    if poor > POOR_SHARE or typical < POOR_ESS_SHARE * shape[0] * shape[1]:
+        outcome.status = Status.POOR_CONVERGENCE
+        outcome.reason = (
+            f"R-hat exceeds {POOR_RHAT} for {poor:.0%} of values and the median ESS is {typical:.0f}; "
+            "check the hour, or raise warmup= and thin="
+        )
+
+
+class Prediction(Job):
+    needs_record = False
+
+    def outputs(self) -> dict[str, Output]:
+        return {"tas": Output("instant"), "tas_sd": Output("instant")}
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        own = _own_times(scene.window, scene.record, np.full(len(scene.record.dates), 24.0))
+        times, lattice = scene.window.instants[scene.window.written][own], covering_hours(scene.record)
+        outcome.arrays["tas"][own] = prior.at(prior.conditional.mean, times)
+        outcome.arrays["tas_sd"][own] = np.sqrt(np.interp(times, lattice, prior.residual(lattice).variance()))
+
+
+@dataclass(frozen=True)
+class Imputation(Job):
+    sampling: Sampling
+    hourly: bool  # whether the instants are simply whole hours
+
+    def outputs(self) -> dict[str, Output]:
+        flag = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
+        along = {name: Output("instant") for name in ("rhat", "ess")}
+        return {
+            "tas": Output("instant", lead=(self.sampling.samples,)),
+            "tasmax_flag": flag,
+            "tasmin_flag": flag,
+        } | along
+
+    def start(self, scene: Scene) -> dict[str, np.ndarray]:
+        arrays, missing = super().start(scene), missing_flags(scene.record)[scene.window.core]
+        arrays["tasmax_flag"] |= missing[:, 0]
+        arrays["tasmin_flag"] |= missing[:, 1]
+        return arrays
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        window, sampling, arrays = scene.window, self.sampling, outcome.arrays
+        if window.written.stop == window.written.start:
+            return
+        habits, wanted = sampling.habits(scene), None if self.hourly else window.instants
+        posteriors = [build_posterior(prior, each.record, each.hours, window.core, wanted) for each in habits]
+        times = window.instants[window.written]
+        picks = [each.locate(times) for each in posteriors]
+        batches = [
+            np.concatenate([part.take(pick, axis=-1) for part, pick in zip(batch, picks, strict=True)])
+            for batch in sampling.batches(scene, habits, posteriors)
+        ]
+        draws = np.concatenate(batches, axis=1)
+        del batches
+        own = np.repeat(
+            [_own_times(window, each.record, each.hours) for each in habits], [h.chains for h in habits], 0
+        )
+        rhats, sizes = rhat(draws), ess(draws)
+        arrays["rhat"][own[0]], arrays["ess"][own[0]] = rhats[own[0]], sizes[own[0]]
+        np.copyto(draws, np.nan, where=~own[:, None])
+        arrays["tas"] = sampling.flattened(draws)
+        likeliest = int(np.argmax([each.chains for each in habits]))
+        flags = record_flags(scene, prior, habits[likeliest], posteriors[likeliest])[window.core]
+        arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
+        if len(habits) == 1:  # chains under different habits are meant to differ
+            judge_convergence(outcome, rhats[own[0]], sizes[own[0]], draws.shape)

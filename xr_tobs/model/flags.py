@@ -1,0 +1,37 @@
+"""What results say about a day, and about a station."""
+
+from enum import IntEnum, IntFlag
+
+
+class Flag(IntFlag):
+    """The bits of ``tasmax_flag`` and ``tasmin_flag``."""
+
+    NO_READING = 1
+    FILLED = 2
+    WRONG_VALUE = 4
+    UNKNOWN_HOUR = 8
+    NO_NEIGHBOUR = 16
+    NEIGHBOUR_SCREENED = 32
+    PARTLY_UNOBSERVED = 64
+    NOT_COMPUTED = 128
+    WRONG_VALUE_AT_OBS = 256
+
+
+class Status(IntEnum):
+    """``status(station)``: the worst of the station's windows. From NO_DATA on, some result is missing."""
+
+    OK = 0
+    POOR_CONVERGENCE = 1
+    HOUR_UNCERTAIN = 2
+    NO_DATA = 3
+    NO_NEIGHBOUR = 4
+    BAD_INPUT = 5
+    FAILED = 6
+
+
+class Skipped(Exception):
+    """A station's window cannot be computed, for a reason that lies in its data."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason

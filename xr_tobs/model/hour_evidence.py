@@ -1,0 +1,83 @@
+"""The evidence of one window about the hour of observation, with the weather's delay integrated out."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from xr_tobs.model.calibration import Calibrated, Days, calibrate
+from xr_tobs.model.flags import Skipped, Status
+from xr_tobs.model.hour_chain import STATES, HourChain, dating_of, hours_of
+from xr_tobs.model.hour_likelihood import daily_log_likelihoods
+from xr_tobs.model.posterior import covering_hours, lay_out
+from xr_tobs.model.prior import Prior
+from xr_tobs.model.record import AT_OBS, Record
+
+_DELAYS = np.linspace(-2.4, 2.4, 7)  # in standard deviations
+_DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
+_WEAKEST_CORRELATION = 0.25
+_FARTHEST_FROM_DATA_HOURS = 12
+T = dict(temper=0.7, d0=0.15, d1=0.7, draws=96)
+
+
+def _follows_neighbours(record: Record, expected: np.ndarray, usable: np.ndarray) -> bool:
+    """Whether the record's day-to-day changes are at all like the predicted ones, for either extreme."""
+    observed, predicted = np.diff(record.values[:, :AT_OBS], axis=0), np.diff(expected, axis=0)
+    pairs = np.isfinite(observed + predicted) & (usable[1:] & usable[:-1])[:, None]
+    observed, predicted = observed[pairs], predicted[pairs]
+    if len(observed) < 20:
+        return True
+    limit = 3 * np.percentile(np.abs(observed), 90)
+    observed = np.clip(observed, -limit, limit)
+    return bool(
+        observed @ predicted > _WEAKEST_CORRELATION * np.linalg.norm(observed) * np.linalg.norm(predicted)
+    )
+
+
+class HourEvidence:
+    def __init__(self, prior: Prior, record: Record, rng: np.random.Generator) -> None:
+        times = covering_hours(record) + record.readings(12.0)[0] % 1
+        climate = prior.at(prior.conditional.climate, times)
+        gap = prior.hours_from_data
+        usable = np.maximum(*(gap[prior.index(record.readings(hour))] for hour in (1.0, 24.0)))
+        usable = usable <= _FARTHEST_FROM_DATA_HOURS
+        if not (usable & np.isfinite(record.values).any(axis=1)).any():
+            raise Skipped(Status.NO_NEIGHBOUR, "no hourly neighbour in range has data on the record's dates")
+
+        def fit(states: np.ndarray, detailed: bool) -> tuple[Days, Calibrated]:
+            values = np.where(
+                usable[:, None] & [True, True, False], record.redated(dating_of(states)).values, np.nan
+            )
+            spans = record.spans(hours_of(states))
+            spans = times[0] + np.rint(spans - times[0])
+            days = lay_out(prior, replace(record, values=values), spans, times)
+            return days, calibrate(prior, times, days, detailed)
+
+        def score(days: Days, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:
+            residuals = fitted.residual.simulate(draws, rng)
+            table = daily_log_likelihoods(record, times, days, fitted, climate, delays, residuals)
+            return T["temper"] * table.reshape(len(delays), -1, STATES) * usable[:, None]
+
+        # A rough first reading of the habit lets the target's own terms be learnt for the second.
+        rough = score(*fit(np.zeros(len(usable), int), detailed=False), np.zeros(1), 32)
+        habit = HourChain(rough[0]).most_probable()
+        days, fitted = fit(habit, detailed=True)
+        if not _follows_neighbours(record.redated(dating_of(habit)), _extremes(fitted.mean, days), usable):
+            raise Skipped(Status.HOUR_UNCERTAIN, "the record does not follow the neighbours' weather")
+        delay_sd = min(T["d0"] + T["d1"] * prior.nearest_km / 100, 2.0)
+        self.table = score(days, fitted, delay_sd * _DELAYS, T["draws"])  # (delay, day, state)
+
+    def by_day(self) -> np.ndarray:
+        """Shape (day, state), averaged over the delays by their probability when the hour may change."""
+        weights = softmax(_DELAY_LOG_PRIOR + [HourChain(table).log_evidence() for table in self.table])
+        return np.tensordot(weights, self.table, 1)
+
+    def of_days(self, days: slice) -> np.ndarray:
+        """Shape (state,), for one habit and one delay throughout those days."""
+        total = logsumexp(self.table[:, days].sum(axis=1) + _DELAY_LOG_PRIOR[:, None], axis=0)
+        return total - total.max()
+
+
+def _extremes(curve: np.ndarray, days: Days) -> np.ndarray:
+    stretches = (curve[start:stop] for start, stop in zip(days.start, days.stop, strict=True))
+    return np.array([(part.max(), part.min()) if len(part) else (np.nan, np.nan) for part in stretches])

@@ -1,0 +1,70 @@
+"""From a whole record's evidence to statements about its hour of observation."""
+
+import numpy as np
+from scipy.special import softmax
+
+from xr_tobs.model.hour_chain import DATING_PRIOR, HourChain, dating_of, hours_of
+
+FILE_TRUST = 0.8  # the prior probability that the time on file is about right
+_ARC_HOURS = 2.0
+_CLEAR = 0.5  # the probability that must lie within _ARC_HOURS of an hour, for it to be named
+_AGREEMENT_HOURS = 1.5
+_CLOCK = np.arange(24.0)
+
+
+def _apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.abs((first - second + 12) % 24 - 12)
+
+
+def _near(probability: np.ndarray, hours: np.ndarray, within: float) -> np.ndarray:
+    """The probability, on a last axis of 24 hours, that lies within some hours of the given ones."""
+    return (probability * (_apart(_CLOCK, hours[..., None]) <= within)).sum(axis=-1)
+
+
+def prior_from_file(hours: np.ndarray) -> np.ndarray:
+    """Shape (days, 24). Where a date has no time on file, the latest one before it holds, or else the next."""
+    known = np.flatnonzero(np.isfinite(hours))
+    if not len(known):
+        return np.full((len(hours), 24), 1 / 24)
+    hours = hours[known[np.maximum(np.searchsorted(known, np.arange(len(hours)), side="right") - 1, 0)]]
+    return FILE_TRUST * softmax(-2 * _apart(_CLOCK, hours[:, None]) ** 2, axis=1) + (1 - FILE_TRUST) / 24
+
+
+def best_hours(probability: np.ndarray, informed: np.ndarray) -> np.ndarray:
+    """The mode, or NaN where the data cannot tell."""
+    best = probability.argmax(axis=-1).astype(float)
+    return np.where(informed & (_near(probability, best, _ARC_HOURS) >= _CLEAR), best, np.nan)
+
+
+def by_period(evidence: np.ndarray, prior: np.ndarray, firsts: np.ndarray) -> dict[str, np.ndarray]:
+    """``evidence`` is (days, states) and ``prior`` (days, 24); periods start on the days ``firsts``."""
+    total = np.add.reduceat(evidence.astype(float), firsts).reshape(len(firsts), -1, 24)
+    dating_prior = DATING_PRIOR[: total.shape[1], None]
+    with np.errstate(divide="ignore"):
+        joint = softmax(total + np.log(np.add.reduceat(prior, firsts)[:, None] * dating_prior), axis=(1, 2))
+    probability = joint.sum(axis=1)
+    best = best_hours(probability, (total != 0).any(axis=(1, 2)))
+    return {"probability": probability, "dating": joint.sum(axis=2), "best_hour": best, "score": total[:, 0]}
+
+
+def by_day(chain: HourChain, on_file: np.ndarray) -> dict[str, np.ndarray]:
+    """The most probable course of the habit, and how sure each part of it is."""
+    (states, change), path = chain.posterior(), chain.most_probable()
+    probability, hours = states.reshape(len(path), -1, 24).sum(axis=1), hours_of(path)
+    segment = np.cumsum(np.diff(path, prepend=path[0]) != 0)
+    lengths, informed = (
+        np.bincount(segment),
+        np.bincount(segment, (chain.log_likelihood != 0).any(axis=1)) > 0,
+    )
+    clear = informed & (np.bincount(segment, _near(probability, hours, _ARC_HOURS)) >= _CLEAR * lengths)
+    disagrees = (_near(probability, on_file, _AGREEMENT_HOURS) < 0.05) & (
+        _apart(hours, on_file) > _AGREEMENT_HOURS
+    )
+    return {
+        "obs_hour": np.where(clear[segment], hours, np.nan),
+        "hour_probability": _near(probability, hours, 1.0),
+        "change_probability": change,
+        "dating": dating_of(path),
+        "segment": segment,
+        "disagrees_with_file": disagrees & informed[segment],
+    }

@@ -1,0 +1,84 @@
+"""The target's temperature given its neighbours alone, at any times in a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import distance_transform_cdt
+
+from xr_tobs.geometry import distances_km
+from xr_tobs.gp.autoregression import Autoregression
+from xr_tobs.gp.conditioning import STEPS_AN_HOUR, Conditional, condition
+from xr_tobs.gp.lattice import from_lattice, to_lattice
+from xr_tobs.gp.screening import wrong_values
+from xr_tobs.gp.sites import Sites
+from xr_tobs.model import variability
+from xr_tobs.model.flags import Skipped, Status
+from xr_tobs.model.scene import Candidates, Scene
+
+MARGIN_DAYS = 2  # of neighbours' data, beyond a scene's dates
+_FEWEST_HOURS = 12
+_ENOUGH_PRESENT = 3
+
+
+@dataclass(frozen=True)
+class Prior:
+    first_hour: int  # of the lattice, since 1970
+    sites: Sites  # the target, then its neighbours
+    conditional: Conditional
+    adaptive: bool  # false for the paper's kernels, which are used as the paper has them
+    value_scale: np.ndarray
+    innovation_scale: np.ndarray
+    screened: np.ndarray  # the hours at which a neighbour's value was found wrong
+
+    def at(self, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """A series on the lattice, interpolated to ``times``."""
+        return from_lattice(series, times - self.first_hour)
+
+    def index(self, times: np.ndarray) -> np.ndarray:
+        return np.clip(np.rint(times - self.first_hour).astype(int), 0, len(self.screened) - 1)
+
+    def residual(self, times: np.ndarray) -> Autoregression:
+        nearest, given = self.index(times), self.conditional
+        steps = (times - self.first_hour) * STEPS_AN_HOUR
+        process = Autoregression.from_autocovariance(
+            steps, given.pattern[nearest], given.autocovariance, given.noise
+        )
+        return process.scaled(self.value_scale[nearest], self.innovation_scale[nearest])
+
+    @property
+    def hours_from_data(self) -> np.ndarray:
+        """For each hour of the lattice, how far the nearest reading of any neighbour is."""
+        return distance_transform_cdt(~self.conditional.present.any(axis=0))
+
+    @property
+    def nearest_km(self) -> float:
+        return float(
+            distances_km(self.sites.lat[0], self.sites.lon[0], self.sites.lat[1:], self.sites.lon[1:]).min()
+        )
+
+
+def choose_neighbours(present: np.ndarray, candidates: Candidates) -> list[int]:
+    """The nearest stations with data, more where those leave gaps, and any grid cells."""
+    stations: list[int] = []
+    useful = present.sum(axis=1) >= _FEWEST_HOURS
+    for index in np.flatnonzero(useful & ~candidates.sites.gridded):
+        thin = present[stations].sum(axis=0) < min(_ENOUGH_PRESENT, candidates.wanted)
+        fills_gaps = (present[index] & thin).sum() >= 2 * _FEWEST_HOURS
+        if len(stations) < candidates.wanted or (fills_gaps and len(stations) < candidates.wanted + 4):
+            stations.append(int(index))
+    return stations + np.flatnonzero(useful & candidates.sites.gridded).tolist()
+
+
+def build_prior(scene: Scene) -> Prior:
+    dates, candidates = scene.record.dates, scene.candidates
+    first_hour = (int(dates[0].astype(np.int64)) - MARGIN_DAYS) * 24
+    lattice = to_lattice(candidates.time, candidates.values, first_hour, (len(dates) + 2 * MARGIN_DAYS) * 24)
+    chosen = choose_neighbours(np.isfinite(lattice), candidates)
+    if not chosen:
+        raise Skipped(Status.NO_NEIGHBOUR, "no hourly neighbour in range has data")
+    lattice, sites = lattice[chosen], scene.site + candidates.sites[chosen]
+    wrong = wrong_values(lattice)
+    conditional = condition(scene.kernel, scene.parameters, sites, np.where(wrong, np.nan, lattice))
+    adaptive, ones = not scene.kernel.from_paper, np.ones(lattice.shape[1])
+    scales = variability.scales(conditional, sites) if adaptive else (ones, ones)
+    return Prior(first_hour, sites, conditional, adaptive, *scales, screened=wrong.any(axis=0))

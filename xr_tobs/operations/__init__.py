@@ -1,0 +1,1 @@
+"""The labelled operations behind the accessor. Each returns a lazy Dataset."""

@@ -1,0 +1,127 @@
+"""Labelling what the tasks return, computing it, and saying what was skipped."""
+
+import warnings
+from collections.abc import Iterable
+from enum import Enum
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.callbacks import Callback
+from tqdm.dask import TqdmCallback
+
+from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
+from xr_tobs.graph.tasks import REASON_DTYPE
+from xr_tobs.io.cf import finish
+from xr_tobs.model.flags import Flag, Status
+from xr_tobs.normalise import restore
+from xr_tobs.normalise.names import listing
+
+_QUIET_SECONDS = 3.0
+
+
+def flag_attributes(members: type[Enum], key: str = "flag_values") -> dict[str, Any]:
+    names = members.__members__
+    return {key: [int(each.value) for each in names.values()], "flag_meanings": " ".join(names).lower()}
+
+
+def flag_variables(arrays: dict[str, da.Array], dim: str) -> dict[str, tuple[Any, ...]]:
+    attrs = flag_attributes(Flag, "flag_masks")
+    return {name: (("station", dim), arrays[name], attrs) for name in ("tasmax_flag", "tasmin_flag")}
+
+
+def _worst(status: np.ndarray) -> np.ndarray:
+    """Years without a record say nothing against a station, unless they are all there is."""
+    empty = status == Status.NO_DATA
+    return np.where(empty.all(axis=1), Status.NO_DATA, np.where(empty, 0, status).max(axis=1)).astype(np.int8)
+
+
+def _reasons(status: np.ndarray, reasons: np.ndarray) -> np.ndarray:
+    """Each distinct reason once, the gravest first, with the years to which it applies."""
+    texts = []
+    for codes, row, worst in zip(status, reasons, _worst(status), strict=True):
+        years: dict[str, list[str]] = {}
+        for k in np.argsort(-codes, kind="stable"):
+            if row[k] and (codes[k] != Status.NO_DATA or worst == Status.NO_DATA):
+                year, _, text = row[k].partition("|")
+                years.setdefault(text, []).extend(year.split())
+        spans = ((text, sorted(set(each))) for text, each in years.items())
+        texts.append("; ".join(text + _in_years(each) for text, each in spans))
+    return np.array(texts, REASON_DTYPE)
+
+
+def _in_years(years: list[str]) -> str:
+    if len(years) > 3:
+        return f" ({len(years)} years from {years[0]} to {years[-1]})"
+    return f" ({', '.join(years)})" if years else ""
+
+
+def station_notes(*stages: dict[str, da.Array]) -> dict[str, tuple[Any, ...]]:
+    """``status``, ``status_reason`` and ``nearest_neighbour_km``, from those of each window of each stage."""
+    status, reason, km = (
+        da.concatenate([stage[key] for stage in stages if key in stage], axis=1).rechunk({1: -1})
+        for key in ("status", "reason", "nearest_km")
+    )
+
+    def reduce(function: Any, dtype: Any, *arrays: da.Array) -> da.Array:
+        return da.map_blocks(function, *arrays, drop_axis=1, meta=np.empty(0, dtype))
+
+    return {
+        "status": ("station", reduce(_worst, np.int8, status), flag_attributes(Status)),
+        "status_reason": ("station", reduce(_reasons, REASON_DTYPE, status, reason)),
+        "nearest_neighbour_km": ("station", reduce(_least, np.float32, km)),
+    }
+
+
+def _least(values: np.ndarray) -> np.ndarray:
+    return np.fmin.reduce(values, axis=1)
+
+
+def labelled(
+    variables: dict[str, Any], coords: dict[str, Any], daily: xr.Dataset, dropped: Iterable[str] = ()
+) -> xr.Dataset:
+    """A Dataset on the record's stations, with its attributes."""
+    unwanted = {"first_time", "last_time", *variables, *dropped}
+    stations = {
+        key: v for key, v in daily.coords.variables.items() if v.dims == ("station",) and key not in unwanted
+    }
+    return xr.Dataset(variables, stations | coords, {k: v for k, v in daily.attrs.items() if k != "extremes"})
+
+
+def delivered(result: xr.Dataset, fit: xr.Dataset, call: str, **arguments: Any) -> xr.Dataset:
+    """In the user's layout, with CF attributes and history."""
+    return finish(restore(result, fit), call, **arguments)
+
+
+def computed(lazy: xr.Dataset) -> xr.Dataset:
+    """Compute on the current scheduler, with a progress bar if a local one takes more than a moment."""
+    bar = TqdmCallback(desc=lazy.attrs.get("title"), delay=_QUIET_SECONDS, leave=False, unit="task")
+    # Passed as callbacks, not entered as a context, which would watch every thread's computations.
+    local = dask.base.get_scheduler(collections=[lazy]).__module__.startswith("dask.")  # type: ignore[union-attr]
+    return lazy.compute(callbacks=[*Callback.active, bar._callback]) if local else lazy.compute()
+
+
+def report(result: xr.Dataset, main: str) -> None:
+    """Warn of every station that was skipped or is doubtful; raise if there is no result at all."""
+    status, reasons = result["status"].values.ravel(), result["status_reason"].values.ravel()
+    names = result["station"].values if "station" in result.dims else np.arange(len(status))
+    kind = "stations" if "station" in result.dims else "cells"
+    if (status >= Status.NO_DATA).all() and not np.isfinite(result[main].values).any():
+        error = RuntimeError if (status == Status.FAILED).all() else InputError
+        raise error(f"Nothing could be computed. {names[status.argmax()]}: {reasons[status.argmax()]}.")
+    for code in np.unique(status[reasons != ""]):
+        which = (status == code) & (reasons != "")
+        if code == Status.NO_DATA and kind == "cells":  # the sea
+            continue
+        warnings.warn(
+            f"{which.sum()} of {len(status)} {kind} have status {Status(code).name.lower()} ({listing(names[which])}). "
+            f"{names[which][0]}: {reasons[which][0]}. See status_reason for each.",
+            ConvergenceWarning if code == Status.POOR_CONVERGENCE else DataWarning,
+            stacklevel=4,
+        )
+    flags = [result[name].values for name in ("tasmax_flag", "tasmin_flag") if name in result]
+    if wrong := sum(np.count_nonzero(each & Flag.WRONG_VALUE) for each in flags):
+        message = f"{wrong} daily values look wrong and were not trusted; see tasmax_flag and tasmin_flag."
+        warnings.warn(message, DataWarning, stacklevel=4)
