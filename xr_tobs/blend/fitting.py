@@ -1,0 +1,176 @@
+"""Fit the model to paired values, and label the draws."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
+
+from xr_tobs.blend import layout
+from xr_tobs.blend.arguments import whole_number
+from xr_tobs.blend.gibbs import run_chain
+from xr_tobs.blend.pilot import pilot_fit
+from xr_tobs.blend.posterior import Places, Posterior
+from xr_tobs.blend.priors import Priors
+from xr_tobs.blend.problem import Problem
+from xr_tobs.blend.splines import MIN_SPLINE_PLACES, Surface, curve_basis
+from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
+from xr_tobs.geometry import distances_km
+from xr_tobs.normalise.names import listing
+from xr_tobs.sampling.diagnostics import MIN_DRAWS, ess, rhat
+
+RHAT_LIMIT = 1.05
+_THREADED_VALUES = 50_000  # with fewer, a sweep is mostly Python and threads only get in each other's way
+
+
+@dataclass(frozen=True)
+class Settings:
+    priors: Priors
+    same_day: bool
+    spatial: bool
+    chains: int
+    draws: int
+    warmup: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        whole_number("chains", self.chains)
+        whole_number("draws", self.draws, MIN_DRAWS)
+        whole_number("warmup", self.warmup, 0)
+
+
+def _covariate_scales(pairs: xr.Dataset, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of each covariate over the fitted stations."""
+    if "covariate" not in pairs.dims:
+        return np.zeros(0), np.zeros(0)
+    values = pairs["covariate_value"].isel(station=fitted)
+    if (flat := ~(values.max("station") > values.min("station"))).any():
+        raise InputError(
+            f"The covariate {listing(pairs['covariate'].values[flat.values])} does not differ between the "
+            "stations that can be fitted. Leave it out."
+        )
+    if (lacking := values.isnull().any("covariate")).any():
+        ids = listing(values["station"].values[lacking.values])
+        warnings.warn(f"{ids} lack a covariate, and get the network's mean.", DataWarning, stacklevel=4)
+    return values.mean("station").values, values.std("station").values
+
+
+def _problem(pairs: xr.Dataset, fitted: np.ndarray, covariates: np.ndarray, settings: Settings) -> Problem:
+    lat, lon = pairs["lat"].values[fitted], pairs["lon"].values[fitted]
+    observed = pairs[pairs.attrs["blend_variable"]].values[fitted].astype(float)
+    reanalysis = pairs["reanalysis"].values[fitted]
+    used = reanalysis[np.isfinite(observed + reanalysis)]
+    surface = Surface(lat, lon, settings.spatial)
+    if settings.spatial and not surface.basis.size:
+        warnings.warn(
+            f"A spatial spline needs at least {MIN_SPLINE_PLACES} stations at different places, not all in a "
+            f"line. These {len(lat)} share one intercept and slope instead, each with its own departure from "
+            "them. Pass spatial=False to choose that model.",
+            DataWarning,
+            stacklevel=4,
+        )
+    if not surface.basis.size and not settings.priors.station_term_scale and len(lat) > 1:
+        raise InputError("Without a spatial spline stations need their own terms: raise station_term_scale.")
+    knots, basis = curve_basis(used, settings.priors.curve_terms)
+    distance, centre = distances_km(lat, lon, lat, lon), float(used.mean())
+    return Problem(observed, reanalysis, covariates, distance, surface, centre, knots, basis, settings.priors)
+
+
+def _spread_out(values: np.ndarray, fitted: np.ndarray, axis: int) -> np.ndarray:
+    """Values for the fitted stations, on an axis of all stations."""
+    shape = (*values.shape[:axis], len(fitted), *values.shape[axis + 1 :])
+    result = np.full(shape, np.nan)
+    result[(slice(None),) * axis + (fitted,)] = values
+    return result
+
+
+def _with_unfitted(posterior: Posterior, seed: int) -> Posterior:
+    """Give stations that have a position but took no part the terms of a new place."""
+    stations = posterior.stations
+    new = ~posterior.fitted & np.isfinite(stations.lat + stations.lon)
+    if not new.any():
+        return posterior
+    places = Places(stations.lat[new], stations.lon[new], stations.covariates[new])
+    draws = np.arange(len(posterior.fixed))
+    coefficients, variance = posterior.coefficients.copy(), posterior.variance.copy()
+    coefficients[:, new], variance[:, new] = posterior.new_terms(places, draws, draws, seed)
+    return replace(posterior, coefficients=coefficients, variance=variance)
+
+
+def _full_correlation(posterior: Posterior) -> np.ndarray:
+    """The fitted stations' correlations, extended to the others by kriging so that they stay valid."""
+    fitted, stations = posterior.fitted, posterior.stations
+    distance = distances_km(stations.lat, stations.lon, stations.lat, stations.lon)
+    smooth = posterior.decay.among(np.nan_to_num(distance, nan=np.inf))
+    np.fill_diagonal(smooth, 1.0)
+    among = smooth[np.ix_(fitted, fitted)]
+    weights = np.linalg.solve(among, smooth[fitted]).T
+    matrix = smooth + weights @ (posterior.correlation - among) @ weights.T
+    return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+
+
+def _diagnose(fit: xr.Dataset, fitted: np.ndarray) -> xr.Dataset:
+    for name in layout.DIAGNOSED:
+        dims, draws = fit[name].dims[2:], fit[name].values
+        for label, statistic in (("rhat", rhat), ("ess", ess)):
+            value = xr.DataArray(statistic(draws), dims=dims)
+            fit[f"{label}_{name}"] = (
+                value.where(xr.DataArray(fitted, dims="station")) if "station" in dims else value
+            )
+    fit["rhat"] = np.fmax(fit["rhat_station_mean"], fit["rhat_variance"])
+    fit["ess"] = np.fmin(fit["ess_station_mean"], fit["ess_variance"])
+    return fit
+
+
+def warn_unless_converged(fit: xr.Dataset) -> None:
+    if (poor := fit["rhat"] > RHAT_LIMIT).any():
+        warnings.warn(
+            f"R-hat is above {RHAT_LIMIT}, up to {float(fit['rhat'].max()):.2f}, at "
+            f"{listing(fit['station'].values[poor.values])}. Raise draws and warmup.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def fit_pairs(pairs: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """`pairs`, from `pairing.pair`, with the posterior draws, outlier probabilities and diagnostics."""
+    fitted = pairs["blend_status"].values == 0
+    stations, (centre, scale) = layout.station_places(pairs), _covariate_scales(pairs, fitted)
+    problem = _problem(pairs, fitted, np.nan_to_num((stations.covariates[fitted] - centre) / scale), settings)
+    threads = min(settings.chains, CPU_COUNT) if problem.counts.sum() >= _THREADED_VALUES else 1
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        pilot = pilot_fit(problem, settings.same_day)
+        seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+        chains = list(
+            pool.map(lambda s: run_chain(problem, pilot, settings.draws, settings.warmup, s), seeds)
+        )
+    draws = {name: np.concatenate([chain[name] for chain, _ in chains]) for name in chains[0][0]}
+    for name in ("coefficients", "variance", "splines", "outlier_share"):
+        draws[name] = _spread_out(draws[name], fitted, 1)
+    outlier_share = draws.pop("outlier_share")
+    draws["fixed"][:, 2:] /= scale
+    posterior = Posterior(
+        stations=stations,
+        covariate_centre=centre,
+        fitted=fitted,
+        spatial=bool(problem.surface.basis.size),
+        own_lines=settings.priors.station_term_scale > 0,
+        centre=problem.centre,
+        knots=problem.knots,
+        curve_basis=problem.curve_basis,
+        variance_shape=settings.priors.variance_shape,
+        correlation=pilot.correlation,
+        decay=pilot.decay,
+        **draws,
+    )
+    posterior = replace(_with_unfitted(posterior, settings.seed), correlation=_full_correlation(posterior))
+    probability = problem.table(np.mean([probability for _, probability in chains], axis=0))
+    mean = posterior.mean(posterior.coefficients.mean(axis=0)[None], pairs["reanalysis"].values)[0]
+    fit = layout.with_posterior(pairs, posterior, outlier_share, settings.chains)
+    fit["outlier_probability"] = ("station", "time"), _spread_out(probability, fitted, 0)
+    fit["fitted_mean"] = ("station", "time"), mean
+    fit.attrs["blend_same_day"] = int(settings.same_day)
+    return layout.described(_diagnose(fit, fitted))

@@ -1,0 +1,55 @@
+"""Random numbers that are functions of what they are for, so that no chunking or selection changes them."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+
+class Stream(IntEnum):
+    POSTERIOR_DRAW = 1
+    OWN_TERMS = 2
+    VARIANCE = 3
+    FREQUENCY = 4
+    AMPLITUDE = 5
+    PLACE_NOISE = 6
+    STATION_NOISE = 7
+    FILL_NOISE = 8
+
+
+def _scramble(state: np.ndarray) -> np.ndarray:
+    """The SplitMix64 step, in place."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state ^= state >> np.uint64(shift)
+        state *= np.uint64(multiplier)
+    state ^= state >> np.uint64(31)
+    return state
+
+
+def _hashed(*keys: ArrayLike) -> np.ndarray:
+    state = np.zeros(1, np.uint64)
+    for key in keys:
+        state = _scramble(state ^ _scramble(np.atleast_1d(key).astype(np.uint64)))
+    return state
+
+
+def uniform(seed: int, stream: Stream, *keys: np.ndarray) -> np.ndarray:
+    """One number in (0, 1) for every combination of the integer `keys`, with an axis for each."""
+    bits = _hashed(np.uint64(seed), int(stream), *np.ix_(*keys))
+    return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def normal(seed: int, stream: Stream, *keys: np.ndarray) -> np.ndarray:
+    return ndtri(uniform(seed, stream, *keys))
+
+
+def place_keys(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """An integer for each position, to about a metre."""
+    north, east = (np.rint(np.nan_to_num(degrees) * 1e5).astype(np.int64) for degrees in (lat, lon))
+    return north * 36_000_000 + east % 36_000_000
+
+
+def day_keys(dates: np.ndarray) -> np.ndarray:
+    return dates.astype("datetime64[D]").astype(np.int64)

@@ -1,0 +1,178 @@
+"""Where to downscale to: any points or grid, as one flat list of places."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_tobs.blend.arguments import positive
+from xr_tobs.blend.reanalysis import Reanalysis
+from xr_tobs.errors import InputError
+from xr_tobs.geometry import nearest
+from xr_tobs.normalise import names
+from xr_tobs.normalise.layout import Layout
+from xr_tobs.normalise.stations import per_station, positions, station_coords
+
+_NO_TIME = "no time"
+
+
+@dataclass(frozen=True)
+class Targets:
+    places: xr.Dataset  # flat on `station`, with positions and clocks
+    covariates: np.ndarray  # (places, covariates), in their own units
+    sizes: dict[str, int]  # the result's dimensions of space
+    coords: dict[str, xr.Variable]
+    land_only: bool
+
+
+def regular_axis(centres: np.ndarray, step: float) -> np.ndarray:
+    """Centres of cells of size `step` that tile the extent of the cells with the given `centres`."""
+    half = np.abs(np.diff(centres)).mean() / 2 if len(centres) > 1 else step / 2
+    low, high = float(centres.min() - half), float(centres.max() + half)
+    return low + step * (np.arange(max(int(np.ceil((high - low) / step - 1e-3)), 1)) + 0.5)
+
+
+def as_places(at: Any) -> xr.Dataset:
+    """A Dataset that has the positions of `at` and whatever it holds beside them."""
+    if isinstance(at, xr.DataArray):
+        at = at.coords.to_dataset() if at.name is None or at.name in at.coords else at.to_dataset()
+    elif isinstance(at, pd.DataFrame):
+        table = at.set_index("station") if "station" in at else at
+        at = xr.Dataset(
+            {key: ("station", table[key].to_numpy()) for key in table}, {"station": table.index.to_numpy()}
+        )
+    elif isinstance(at, Mapping) and not isinstance(at, xr.Dataset):
+        if len({np.size(values) for values in at.values() if np.ndim(values)}) > 1:
+            raise InputError(
+                "A dict gives points, so its entries must have one length. For a grid, pass "
+                "xr.Dataset(coords={'lat': ..., 'lon': ...})."
+            )
+        columns = np.broadcast_arrays(*(np.atleast_1d(values) for values in at.values()))
+        at = xr.Dataset({key: ("station", values.ravel()) for key, values in zip(at, columns, strict=True)})
+    if not isinstance(at, xr.Dataset) or not names.find(at, "lat") or not names.find(at, "lon"):
+        raise InputError("Places need lat and lon, in a Dataset, DataArray, DataFrame or dict.")
+    return at
+
+
+def _default_places(fit: xr.Dataset, source: Reanalysis, step: float | None) -> xr.Dataset:
+    field = source.field
+    if step is not None:
+        if not source.gridded or field["lat"].ndim > 1:
+            raise InputError(
+                "A resolution needs a reanalysis on a latitude-longitude grid. Pass a grid as at=."
+            )
+        return xr.Dataset(coords={key: regular_axis(field[key].values, step) for key in ("lat", "lon")})
+    places = field.coords.to_dataset().drop_vars("time")
+    if source.gridded:
+        return places
+    # Series that do not say where they are must be at the fit's stations.
+    known = fit.coords.to_dataset()[["lat", "lon", "elevation"]].reindex(station=places["station"].values)
+    return places.assign_coords(
+        {key: places[key].fillna(known[key].values) for key in ("lat", "lon", "elevation")}
+    )
+
+
+def _covariate(
+    name: str, at: xr.Dataset, layout: Layout, places: xr.Dataset, others: list[xr.Dataset]
+) -> np.ndarray:
+    """From the places themselves, or else from the first of `others` that has it for the same places."""
+    if name == "elevation" and places[name].notnull().any():
+        return places[name].values
+    if name in at.variables and name != "elevation" and set(at[name].dims) <= set(layout.space):
+        return per_station(at, layout, name).astype(float)
+    for other in others:
+        if (
+            found := name if name in other.variables else name == "elevation" and names.find(other, name)
+        ) and (values := _matched(other, str(found), places)) is not None:
+            return values
+    raise InputError(f"The fit uses the covariate {name!r}, so at= must give it for every place.")
+
+
+def _matched(other: xr.Dataset, name: str, places: xr.Dataset) -> np.ndarray | None:
+    lat, lon = names.find(other, "lat"), names.find(other, "lon")
+    if not lat or not lon or not set(other[name].dims) <= {*other[lat].dims, *other[lon].dims}:
+        return None
+    arrays = (array.values.ravel() for array in xr.broadcast(other[name], other[lat], other[lon]))
+    values, *position = np.stack(list(arrays))
+    placed = np.isfinite(position[0] + position[1])
+    here = np.nan_to_num([places["lat"].values, places["lon"].values])
+    distance, index = nearest(*here, position[0][placed], position[1][placed], 1)
+    return (
+        np.where(distance[:, 0] < 0.01, values[placed][index[:, 0]], np.nan)
+        if (distance < 0.01).any()
+        else None
+    )
+
+
+def _with_clocks(places: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
+    """Places without a clock keep that of the nearest station."""
+    stations = fit.isel(station=np.isfinite(fit["lat"].values + fit["lon"].values))
+    here = np.nan_to_num([places["lat"].values, places["lon"].values])
+    index = nearest(*here, stations["lat"].values, stations["lon"].values, 1)[1][:, 0]
+    unknown = (places["timezone"].values == "") & np.isnan(places["utc_offset"].values)
+    clocks = {
+        "timezone": stations["timezone"].values.astype(str),
+        "utc_offset": stations["utc_offset"].values,
+    }
+    return places.assign_coords(
+        {
+            key: ("station", np.where(unknown, values[index], places[key].values))
+            for key, values in clocks.items()
+        }
+    )
+
+
+def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Targets:
+    own = at is None or isinstance(at, Real)
+    others = [source.source] if own else []
+    if own and not source.gridded and "covariate" in fit.dims:
+        others.append(fit["covariate_value"].to_dataset("covariate"))
+    at = _default_places(fit, source, None if at is None else positive("at", at)) if own else as_places(at)
+    lat, lon = (str(names.find(at, role)) for role in ("lat", "lon"))
+    space = tuple(str(dim) for dim in dict.fromkeys(at[lat].dims + at[lon].dims))
+    if len(space) > 2:
+        raise InputError(f"Places must be points or a grid, but lat and lon span {names.listing(space)}.")
+    layout = Layout(_NO_TIME, _NO_TIME, space, lat, lon)
+    if len(space) < 2:
+        places = xr.Dataset(coords=station_coords(at, layout)).drop_vars(
+            ["first_time", "last_time"], errors="ignore"
+        )
+        sizes, coords = {"station": places.sizes["station"]}, None
+    else:
+        places, sizes, coords = _grid(at, layout)
+    if np.isnan(places["lat"].values + places["lon"].values).all():
+        raise InputError("No place to downscale to has a position. Give them lat and lon.")
+    wanted = fit["covariate"].values.astype(str) if "covariate" in fit.dims else []
+    columns = [_covariate(name, at, layout, places, others) for name in wanted]
+    covariates = np.array(columns, float).reshape(len(columns), places.sizes["station"]).T
+    places = _with_clocks(places, fit)
+    coords = coords or {str(key): value for key, value in places.variables.items()}
+    return Targets(places, covariates, sizes, coords, own)
+
+
+def _grid(at: xr.Dataset, layout: Layout) -> tuple[xr.Dataset, dict[str, int], dict[str, xr.Variable]]:
+    lat, lon = positions(at, layout)
+    flat = {"lat": ("station", lat), "lon": ("station", lon)}
+    for role in ("elevation", "utc_offset", "timezone"):
+        if name := names.find(
+            at, role, [key for key in at.variables if set(at[key].dims) <= set(layout.space)]
+        ):
+            flat[name] = ("station", per_station(at, layout, name), at[name].attrs)  # type: ignore[assignment]
+    points = Layout(_NO_TIME, _NO_TIME, ("station",), "lat", "lon")
+    places = xr.Dataset(coords=station_coords(xr.Dataset(coords=flat), points))
+    given = at.variables[layout.lat], at.variables[layout.lon]
+    regular = all(variable.ndim == 1 for variable in given)
+    dims = ("lat", "lon") if regular else layout.space
+    sizes = {new: at.sizes[old] for new, old in zip(dims, layout.space, strict=True)}
+    if regular:
+        return places, sizes, {key: xr.Variable(key, v.values) for key, v in zip(dims, given, strict=True)}
+    shape = tuple(sizes.values())
+    return (
+        places,
+        sizes,
+        {"lat": xr.Variable(dims, lat.reshape(shape)), "lon": xr.Variable(dims, lon.reshape(shape))},
+    )
