@@ -3,9 +3,18 @@
 import xarray as xr
 
 from xr_tobs.plot.blend import BlendPlots
+from xr_tobs.plot.correction import CorrectionPlots
 from xr_tobs.plot.generator import GeneratorPlots
+from xr_tobs.plot.hours import HourPlots
+from xr_tobs.plot.imputations import ImputationPlots
+from xr_tobs.plot.summaries import SummaryPlots
+from xr_tobs.plot.variogram import VariogramPlots
 
 
-class Plots(BlendPlots, GeneratorPlots):
+class Plots(
+    ImputationPlots, SummaryPlots, VariogramPlots, HourPlots, CorrectionPlots, BlendPlots, GeneratorPlots
+):
+    """Figures of a result. Each shows one `station`, the first unless it is named."""
+
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds

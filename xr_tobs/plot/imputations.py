@@ -1,0 +1,152 @@
+"""Hourly temperatures, with the record that constrains them."""
+
+import re
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_tobs.clock import from_hours
+from xr_tobs.errors import InputError
+from xr_tobs.model.flags import Flag
+from xr_tobs.model.record import Record
+from xr_tobs.normalise import as_hourly, hour_table
+from xr_tobs.operations.arguments import wants_inference
+from xr_tobs.operations.fits import daily_of
+from xr_tobs.plot import selection, style
+from xr_tobs.plot.selection import TimeRange
+
+_DEFAULT_SPAN = np.timedelta64(7, "D")
+_MARGIN = np.timedelta64(2, "D")  # by which a date may differ from the UTC times of its window
+_FLAGS = [f"{name}_flag" for name in style.EXTREMES]
+
+
+def _first_week(own: xr.Dataset) -> xr.Dataset:
+    """From the first value, unless finding that would compute the whole of a lazy result."""
+    tas, times, first = own["tas"], own["time"].values, 0
+    if tas.chunks is None:
+        first = int(np.isfinite(tas.isel(sample=0, missing_dims="ignore").values).argmax())
+    return own.isel(time=slice(first, int(np.searchsorted(times, times[first] + _DEFAULT_SPAN))))
+
+
+def _hour_of_draws(own: xr.Dataset) -> Any:
+    """The hour under which the draws were made, where they tell it; None stands for ``obs_hour``."""
+    if "inferred_hour" in own:
+        return own["inferred_hour"].reset_coords(drop=True).rename(date="time")
+    calls = re.findall(r": impute\(hour=([^,]*),", str(own.attrs.get("history", "")))
+    given = calls[-1].strip("'") if calls else ""
+    return (
+        float(given) if re.fullmatch(r"[\d.]+", given) else given if re.fullmatch(r"\d+:\d+", given) else None
+    )
+
+
+def _windows(record: Any, own: xr.Dataset, hour: Any, dates: slice) -> xr.Dataset:
+    """The record's extremes on those dates, with the UTC ``start`` and ``end`` of each one's window."""
+    daily = selection.only_station(daily_of(selection.companion(record, own, "record")), own, "record")
+    daily = daily.sel(time=dates).compute()
+    if not daily.sizes["time"]:
+        raise InputError("record= has no dates in the times that are drawn. Give the record that was fitted.")
+    hour = _hour_of_draws(own) if hour is None or wants_inference(hour) else hour
+    if "inferred_hour" in own and isinstance(hour, xr.DataArray) and hour.isnull().all():
+        raise InputError("The data could not tell the hour here, so the record has no windows. Give hour=.")
+    hours = np.broadcast_to(hour_table(hour, daily).values, daily["tasmax"].shape)[0]
+    daily = daily.isel(station=0)
+    clock = float(daily["utc_offset"]), str(daily["timezone"].values)
+    spans = Record(daily["time"].values.astype("datetime64[D]"), np.empty(0), *clock, True).spans(hours)
+    return daily.assign(start=("time", from_hours(spans[:, 0])), end=("time", from_hours(spans[:, 1])))
+
+
+def _draw_record(ax: Any, windows: xr.Dataset, own: xr.Dataset) -> None:
+    times = own["time"].values
+    windows = windows.isel(time=(windows["end"].values >= times[0]) & (windows["start"].values < times[-1]))
+    start, end = windows["start"].values, windows["end"].values
+    for name, (word, colour) in style.EXTREMES.items():
+        values = windows[name].values
+        ax.hlines(values, start, end, colour, linewidth=1.8, label=f"Recorded {word}")
+        if f"{name}_flag" in own:
+            flags = own[f"{name}_flag"].reindex(date=windows["time"].values, fill_value=0).values
+            if (wrong := flags.astype(int) & Flag.WRONG_VALUE > 0).any():
+                ax.plot((start + (end - start) / 2)[wrong], values[wrong], "kx", label="Not trusted")
+    ax.vlines(end, 0, 1, "0.88", linewidth=0.6, zorder=0, transform=ax.get_xaxis_transform())
+
+
+def _readings(truth: Any, own: xr.Dataset) -> xr.DataArray:
+    hourly = selection.only_station(as_hourly(selection.companion(truth, own, "truth")), own, "truth")
+    hourly = hourly.isel(station=0).sel(time=slice(*own["time"].values[[0, -1]])).compute()
+    times = hourly["time"].values
+    if "time_offset" in hourly:
+        times = times + np.rint(60 * hourly["time_offset"].fillna(0).values).astype("timedelta64[s]")
+    return xr.DataArray(hourly["tas"].values.ravel(), {"time": times}, "time").dropna("time")
+
+
+def _shown(own: xr.Dataset, time: TimeRange, clock: tzinfo) -> tuple[xr.Dataset, slice]:
+    own = selection.within(own, time, clock)
+    own = _first_week(own) if time is None else own
+    dates = slice(own["time"].values[0] - _MARGIN, own["time"].values[-1] + _MARGIN)
+    own = own.sel(date=dates) if "date" in own.dims else own
+    return selection.loaded(own, "tas", "tas_sd", "inferred_hour", *_FLAGS), dates
+
+
+class ImputationPlots:
+    _ds: xr.Dataset
+
+    def imputations(
+        self,
+        station: Any = None,
+        *,
+        time: TimeRange = None,
+        record: xr.Dataset | None = None,
+        hour: float | xr.DataArray | None = None,
+        truth: xr.Dataset | None = None,
+        draws: int = 3,
+        level: float = 0.9,
+        ax: Any = None,
+    ) -> Any:
+        """The result of ``impute`` or ``predict``: mean, band and a few draws. Returns the Axes.
+
+        Parameters
+        ----------
+        time
+            A period or a slice, on the station's clock. Left out: the first week.
+        record, hour
+            The daily record or its fit, whose extremes are drawn over their windows. The hour is the number
+            given to ``impute``, the one it inferred, or ``obs_hour``; give any other as `hour`.
+        truth
+            Hourly readings to compare with.
+        """
+        drawn = "sample" in self._ds.dims
+        needed = ("tas", "time", "sample" if drawn else "tas_sd")
+        selection.require(self._ds, needed, "imputations", "fit.tobs.impute() or fit.tobs.predict()")
+        if not isinstance(draws, int | np.integer) or draws < 0:
+            raise InputError(f"draws is how many of the draws to show, 0 or more, not {draws!r}.")
+        level = selection.checked_level(level)
+        own = selection.one_place(self._ds, station, "tas", ("sample", "time"))
+        clock = selection.clock_of(own)
+        own, dates = _shown(own, time, clock)
+        windows = None if record is None else _windows(record, own, hour, dates)
+        readings = None if truth is None else _readings(truth, own)
+
+        (ax,) = style.panels(ax, (9, 3.8))
+        times, tas = own["time"].values, own["tas"]
+        low, mean, high = (
+            style.band_of_draws(tas, level)
+            if drawn
+            else style.normal_band(tas.values, own["tas_sd"].values, level)
+        )
+        ax.plot(times, mean, color=style.GREEN, linewidth=1.5, zorder=2.2, label="Mean")
+        ax.fill_between(times, low, high, color=style.GREEN, alpha=0.25, lw=0, label=style.band_label(level))
+        if drawn and draws:
+            # Spread out, since consecutive draws of a chain resemble each other.
+            some = tas.isel(sample=slice(None, None, max(own.sizes["sample"] // draws, 1)))
+            lines = ax.plot(times, some.transpose("time", "sample").values[:, :draws], color="0.45", lw=0.5)
+            lines[0].set_label("Draws")
+        if windows is not None:
+            _draw_record(ax, windows, own)
+        if readings is not None:
+            ax.plot(readings["time"].values, readings.values, "k.", markersize=2.5, zorder=3, label="Truth")
+        style.date_axis(ax, times, clock)
+        ax.set(xlabel=f"Time ({clock})", ylabel="Temperature (°C)")
+        what = "imputed temperature" if drawn else "predicted from the neighbours alone"
+        style.heading(ax, f"{selection.place_of(own)}: {what}", 7)
+        return ax
