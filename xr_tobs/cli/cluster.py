@@ -1,0 +1,75 @@
+"""Where the work runs: threads, local processes, or a cluster that is already there."""
+
+import logging
+import os
+import signal
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+
+from xr_tobs.errors import DataWarning, InputError
+
+CONNECT_SECONDS = 20
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--workers and --scheduler need: pip install 'xr_tobs[cluster]'.") from None
+    return distributed
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started here inherit the block, so that Ctrl-C reaches only this one, which stops them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _prepare_worker() -> None:
+    warnings.simplefilter("ignore", DataWarning)  # the check of the inputs has reported them once
+
+
+def _connected(address: str) -> Any:
+    is_file = address.endswith(".json") or os.path.isfile(address)
+    if is_file and not os.path.isfile(address):
+        raise InputError(f"The scheduler file {address} does not exist. Start the scheduler first.")
+    distributed = _distributed()
+    try:
+        return distributed.Client(
+            **{"scheduler_file" if is_file else "address": address}, timeout=CONNECT_SECONDS
+        )
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"No dask scheduler answers at {address} ({error}). Check --scheduler.") from None
+
+
+@contextmanager
+def computing(workers: int | None, scheduler: str | None) -> Iterator[None]:
+    with ExitStack() as stack:
+        if scheduler is not None:
+            if not stack.enter_context(_connected(scheduler)).nthreads():
+                warnings.warn("The cluster has no workers yet; waiting for them.", DataWarning, stacklevel=1)
+        elif workers == 1:
+            stack.enter_context(dask.config.set(scheduler="threads", num_workers=1))
+        elif workers is not None:
+            distributed = _distributed()
+            local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            with _deaf_to_ctrl_c():
+                cluster = stack.enter_context(
+                    distributed.LocalCluster(n_workers=workers, threads_per_worker=1, processes=True, **local)
+                )
+            stack.enter_context(distributed.Client(cluster)).register_worker_callbacks(_prepare_worker)
+        yield

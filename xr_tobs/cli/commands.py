@@ -1,0 +1,132 @@
+"""What each command does."""
+
+import os
+import shlex
+import tempfile
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from xr_tobs.cli import inputs, summary
+from xr_tobs.cli.cluster import computing
+from xr_tobs.cli.inputs import given
+from xr_tobs.cli.output import Output
+from xr_tobs.cli.wording import say
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.gp.kernels import get_kernel
+from xr_tobs.io import fetch as download
+from xr_tobs.runs.folder import claimed
+from xr_tobs.runs.plan import Plan
+from xr_tobs.runs.reading import Parts
+from xr_tobs.runs.running import complete
+from xr_tobs.sampling import require
+
+_ARGUMENTS = (
+    *("hour", "to", "fill", "keep_samples", "tolerance", "freq", "prior", "extremes"),
+    *("seed", "samples", "sampler", "chains", "warmup", "thin"),
+)
+_MOST_IDS_SHOWN = 200
+
+
+@contextmanager
+def _run_folder(name: str | None, output: Output | None) -> Iterator[Path]:
+    """The user's, or a passing one beside the output, where a cluster's workers can see it too."""
+    if name is not None:
+        folder = Path(name).expanduser().absolute()
+        with claimed(folder):  # so that it is refused before the files are read
+            pass
+        yield folder
+        return
+    parent = None if output is None else output.path.parent.absolute()
+    with tempfile.TemporaryDirectory(
+        prefix=".xr-tobs-run-", dir=parent, ignore_cleanup_errors=True
+    ) as passing:
+        yield Path(passing)
+
+
+def _deliver(parts: Parts, output: Output | None, notes: list[str], progress: bool) -> None:
+    lines = notes + summary.outcome_lines(parts)
+    if parts.operation in ("infer_hour", "detect_changes"):
+        lines += summary.hour_lines(parts, output and summary.MOST_ROWS)
+    if output is not None:
+        output.write(parts, progress)
+        lines.append(f"Wrote {output.path}")
+    say("\n".join(lines))
+
+
+def _outside(files: inputs.Files, folder: str | None) -> inputs.Files:
+    """A run's own files are not input, though its folder may lie among the data."""
+    if folder is None:
+        return files
+    inside = os.path.join(os.path.abspath(os.path.expanduser(folder)), "")
+    kept = [source for source in files.data if not os.path.abspath(source.name).startswith(inside)]
+    return inputs.Files(kept or files.data, files.lists)
+
+
+def work(args: Namespace) -> None:
+    """``correct``, ``impute`` and ``infer-hour``."""
+    operation = "detect_changes" if getattr(args, "changes", False) else args.command.replace("-", "_")
+    if args.output is None and args.run_folder is None and (args.command != "infer-hour" or args.scheduler):
+        raise InputError("Say where the result goes: -o FILE, --run-folder FOLDER, or both.")
+    period = inputs.check_options(args)
+    get_kernel(args.kernel)
+    require(getattr(args, "sampler", None) or "gibbs")
+    daily = _outside(inputs.Files.find(args.daily, args.encoding), args.run_folder)
+    hourly = _outside(inputs.hourly_files(daily, args), args.run_folder)
+    lists = [*(args.stations or ()), *(args.hourly_stations or ()), *filter(None, [args.params])]
+    output = args.output and Output.checked(
+        args.output, args.overwrite, [*daily.names, *hourly.names, *lists]
+    )
+    with _run_folder(args.run_folder, output) as folder:
+        with computing(args.workers, args.scheduler):
+            reading = inputs.read(daily, hourly, args, period)
+            plan = Plan(reading.fit, operation, given(args, *_ARGUMENTS))
+            complete(plan, folder, args.stations_per_part, not args.quiet)
+        _deliver(Parts(folder), output or None, reading.notes, not args.quiet)
+    if args.run_folder is not None and not output:
+        say(f"The run is complete. For one file: xr-tobs merge {shlex.quote(args.run_folder)} -o FILE")
+
+
+def merge(args: Namespace) -> None:
+    own_files = map(str, Path(args.folder).expanduser().glob("part-*.nc"))
+    output = Output.checked(args.output, args.overwrite, own_files)
+    _deliver(Parts(args.folder, args.partial), output, [], not args.quiet)
+
+
+def fetch(args: Namespace) -> None:
+    ids, years = sum(args.ids, []), sorted(set(sum(args.years, [])))
+    names = "bbox", "neighbours", "max_distance_km", "max_stations", "cache", "base_url", "retries", "timeout"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".*could not be fetched", DataWarning)  # all are listed below
+        got = download(
+            ids or None, years, refresh=args.refresh, progress=not args.quiet, **given(args, *names)
+        )
+    say(
+        f"Fetched {len(got.daily)} daily and {len(got.hourly)} hourly file(s) into {got.daily_stations.parent}."
+    )
+    for problem in got.problems:
+        say(f"  Not fetched: {problem}")
+    if got.hourly:
+        few = len(got.daily) <= _MOST_IDS_SHOWN
+        words = ["xr-tobs", "correct", *(got.daily if few else [got.daily[0].parent])]
+        words += ["--stations", got.daily_stations, "--hourly", got.hourly[0].parent]
+        words += ["--hourly-stations", got.hourly_stations, "--start", years[0], "--end", years[-1]]
+        say(f"To correct them:\n  {shlex.join(map(str, words))} -o corrected.nc")
+
+
+def demo(args: Namespace) -> None:
+    from xr_tobs.demo import run
+
+    run(args.output_dir, overwrite=args.overwrite)
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "correct": work,
+    "impute": work,
+    "infer-hour": work,
+    "fetch": fetch,
+    "merge": merge,
+    "demo": demo,
+}

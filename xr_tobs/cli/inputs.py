@@ -1,0 +1,227 @@
+"""From the paths on the command line to a fit."""
+
+import io
+import os
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_tobs.cli.wording import about_hourly_files
+from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.io import read_daily, read_hourly
+from xr_tobs.io.datasets import open_store
+from xr_tobs.io.options import Options, checked_options
+from xr_tobs.io.sources import Source, find_sources
+from xr_tobs.io.stations import is_station_list
+from xr_tobs.io.zones import OWN_CLOCKS, zone_named
+from xr_tobs.normalise import holds_hourly, is_grid, standardise
+from xr_tobs.operations.fit_gp import fit_gp
+
+LAZY_BYTES = 200e6
+_HOURLY_MARGIN = np.timedelta64(3, "D")  # read beyond --start and --end, for the days at either end
+_SLACK = np.timedelta64(2, "D")  # by which local dates may stick out of the hourly data's UTC times
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the options that the command has and the user gave."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+@dataclass(frozen=True)
+class Files:
+    data: list[Source]
+    lists: list[str]  # the station lists that lay among them
+
+    @classmethod
+    def find(cls, paths: list[str], encoding: str | None) -> "Files":
+        sources, options = find_sources(paths), checked_options(encoding=encoding)
+        lists = [source.name for source in sources if is_station_list(source, options)]
+        if len(lists) == len(sources):
+            raise InputError(f"{lists[0]} is a station list, and there are no data files beside it.")
+        return cls([source for source in sources if source.name not in lists], lists)
+
+    @property
+    def names(self) -> list[str]:
+        return [*(source.name for source in self.data), *self.lists]
+
+
+@dataclass(frozen=True)
+class Reading:
+    fit: xr.Dataset
+    notes: list[str]  # for the closing summary
+
+
+def _for_reader(source: Source) -> Any:
+    if source.content is None:
+        return source.name
+    piped = io.BytesIO(source.content)
+    piped.name = source.name
+    return piped
+
+
+def _is_large(sources: list[Source]) -> bool:
+    """A folder among the sources is a Zarr store."""
+    sizes = (
+        LAZY_BYTES if os.path.isdir(source.name) else os.path.getsize(source.name)
+        for source in sources
+        if os.path.exists(source.name)
+    )
+    return sum(sizes) >= LAZY_BYTES
+
+
+def _store_is(test: Callable[[xr.Dataset], bool], source: Source) -> bool:
+    try:
+        for member in source.members():
+            if member.kind() not in ("netcdf", "zarr"):
+                return False
+            with open_store(member) as store:
+                if test(store):
+                    return True
+    except InputError:
+        pass  # the reader will say what is wrong with the file
+    return False
+
+
+def _read(
+    reader: Callable[..., xr.Dataset], sources: list[Source], args: Namespace, **options: Any
+) -> xr.Dataset:
+    options |= given(args, "dayfirst", "missing", "encoding", "keep_flagged")
+
+    def read(**how: Any) -> xr.Dataset:
+        ds = reader([_for_reader(source) for source in sources], **options, **how)
+        return standardise(ds, check=False) if args.no_checks else ds
+
+    if args.lazy or (args.lazy is None and _is_large(sources)):
+        try:
+            return read(lazy=True, stations_per_chunk=1)
+        except InputError as error:
+            if args.lazy:
+                raise
+            warnings.warn(f"The input is large, but is read whole: {error}", DataWarning, stacklevel=1)
+    return read(errors="skip" if args.skip_bad_files else "raise")
+
+
+def _placed(daily: xr.Dataset, args: Namespace) -> xr.Dataset:
+    told = {name: [value] for name, value in given(args, "lat", "lon", "elevation").items()}
+    if told and (count := daily.sizes.get("station")) != 1:
+        held = f"{count} stations. Use --select, or a station list with --stations" if count else "a grid"
+        raise InputError(f"--lat, --lon and --elevation are for one station, but the daily data are {held}.")
+    return standardise(daily, **told, clock=_clock(args)) if told or args.clock else daily
+
+
+def _clock(args: Namespace) -> float | str | None:
+    try:
+        if (clock := args.clock and zone_named(args.clock)) not in OWN_CLOCKS:
+            return clock
+    except InputError:
+        pass
+    raise InputError(
+        f"--clock takes a zone such as America/Chicago, or hours east of UTC, not {args.clock!r}."
+    )
+
+
+def check_options(args: Namespace) -> Options:
+    """Refuse what is wrong without a look at the files."""
+    if (args.lat is None) != (args.lon is None):
+        raise InputError("Give both --lat and --lon.")
+    _clock(args)
+    with about_hourly_files():
+        checked_options(
+            units=args.hourly_units, timezone=args.hourly_timezone, columns=_pairs(args.hourly_columns)
+        )
+    return checked_options(**given(args, "start", "end", "units", "encoding"), columns=_pairs(args.columns))
+
+
+def _pairs(columns: list[tuple[str, str]] | None) -> dict[str, str]:
+    return dict(columns or ())
+
+
+def _read_hourly(files: Files, args: Namespace, period: Options) -> list[xr.Dataset]:
+    """The stations, then the grid. The options for what files do not say apply to a grid only if it is alone."""
+    span = {
+        "start": None if period.start is None else str(period.start - _HOURLY_MARGIN),
+        "end": None if period.stop is None else str(period.stop + _HOURLY_MARGIN),
+    }
+    told = {
+        "units": args.hourly_units,
+        "timezone": args.hourly_timezone,
+        "columns": _pairs(args.hourly_columns),
+    }
+    grids = [source for source in files.data if _store_is(is_grid, source)]
+    stations, found = [source for source in files.data if source not in grids], []
+    with about_hourly_files():
+        if stations:
+            lists = args.hourly_stations or [*files.lists, *(args.stations or ())] or None
+            found.append(_read(read_hourly, stations, args, stations=lists, **span, **told))
+        if grids:
+            found.append(_read(read_hourly, grids, args, **span, **({} if stations else told)))
+    return found
+
+
+def _span_text(first: np.datetime64, last: np.datetime64) -> str:
+    return " to ".join(np.datetime_as_string([first, last], "D"))
+
+
+def _covered(daily: xr.Dataset, hourly: list[xr.Dataset]) -> tuple[xr.Dataset, list[str]]:
+    """The record without its dates before and after the hourly data, and a note of those."""
+    dates = daily["time"].values
+    first = min(ds["time"].values[0] for ds in hourly).astype("M8[D]")
+    last = max(ds["time"].values[-1] for ds in hourly).astype("M8[D]")
+    start = int(np.searchsorted(dates, first)) if dates[0] < first - _SLACK else 0
+    stop = int(np.searchsorted(dates, last, "right")) if dates[-1] > last + _SLACK else len(dates)
+    lost = [_span_text(part[0], part[-1]) for part in (dates[:start], dates[stop:]) if len(part)]
+    if not lost or start >= stop:  # fit_gp explains records that share no dates
+        return daily, []
+    note = f"Not covered by the hourly data, and left out: {' and '.join(lost)}."
+    return daily.isel(time=slice(start, stop)), [note]
+
+
+def _account(kind: str, ds: xr.Dataset) -> list[str]:
+    count = ds.sizes.get("station")
+    what = f"{count} station{'s' * (count != 1)}" if count else "a grid"
+    lines = [f"Read {kind} data: {what}, {_span_text(*ds['time'].values[[0, -1]])}."]
+    counts = {key.removeprefix("masked_"): n for key, n in ds.attrs.items() if key.startswith("masked_")}
+    masked = [f"{int(n):,} {why.replace('_', ' ')}" for why, n in counts.items() if n]
+    if counts:
+        flags = f" (flags {ds.attrs['quality_flags']})" if "quality_flags" in ds.attrs else ""
+        lines.append(f"  Masked: {', '.join(masked) or 'nothing'}{flags}.")
+    elif count and ds.chunks:
+        lines.append("  Masked values are not counted when files are read lazily.")
+    return lines + [f"  Skipped: {line}" for line in ds.attrs.get("skipped_files", "").splitlines()]
+
+
+def hourly_files(daily: Files, args: Namespace) -> Files:
+    if args.hourly:
+        return Files.find(args.hourly, args.encoding)
+    if all(_store_is(holds_hourly, source) for source in daily.data):
+        return daily
+    raise InputError("Give hourly data from stations nearby, or a grid such as ERA5, with --hourly.")
+
+
+def _earlier_fit(path: str | None) -> xr.Dataset | None:
+    if path is None:
+        return None
+    source = Source(os.path.expanduser(path))
+    if source.kind() in ("netcdf", "zarr"):
+        with open_store(source) as fit:
+            if {"parameters", "region_lat", "region_lon"} <= set(fit.variables):
+                return fit[["parameters", "region_lat", "region_lon"]].load()
+    raise InputError(f"--params takes a result of fit_gp saved as NetCDF, which {path} is not.")
+
+
+def read(daily_files: Files, hourly_files: Files, args: Namespace, period: Options) -> Reading:
+    """The fit's parameters are left lazy, so that a run that is resumed need not fit them again."""
+    params = _earlier_fit(args.params)
+    options = given(args, "start", "end", "select", "units", "variable", "station")
+    lists = [*(args.stations or ()), *daily_files.lists] or None
+    daily = _read(read_daily, daily_files.data, args, stations=lists, columns=_pairs(args.columns), **options)
+    daily, hourly = _placed(daily, args), _read_hourly(hourly_files, args, period)
+    notes = _account("daily", daily) + [line for ds in hourly for line in _account("hourly", ds)]
+    daily, uncovered = _covered(daily, hourly)
+    settings = given(args, "kernel", "neighbours", "max_distance_km")
+    return Reading(fit_gp(daily, hourly, params=params, **settings), notes + uncovered)

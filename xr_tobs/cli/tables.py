@@ -1,0 +1,109 @@
+"""Results as tables, a few stations at a time, and as CSV in which text stays text."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import dask.local
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_tobs.cli.wording import in_flags
+from xr_tobs.model.flags import Status
+from xr_tobs.operations.segments import segments
+from xr_tobs.runs.reading import Parts
+from xr_tobs.runs.scheduling import progress_bar
+
+_VALUES_A_TABLE = 2**21
+_DECIMALS = 4
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_FORMULA = r"""[\s"]*[=+\-@＝＋－＠]"""
+_CONVERTED = re.compile(
+    rf"""{_FORMULA} | '
+    | (?! [1-9]\d{{0,10}}$ | 0$ )  # such numbers are shown as they were written
+      (?: [($€£.]*\d [\d\s.,:/%()+-]* (?:e[+-]?\d+ | [ap]m?)? | true | false
+        | [\d\s./-]* {_MONTH} [\s.,/-]* \d [\d\s.,/-]* | \d+ [\s./-]* {_MONTH} ) $""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def as_text(cell: str) -> str:
+    """With an apostrophe before what a spreadsheet would run as a formula, or turn into a number or a date."""
+    cell = re.sub(r"[\x00-\x1f]", " ", cell)
+    cell = re.sub(rf";(?={_FORMULA})", ";'", cell)  # some locales split cells at semicolons
+    return f"'{cell}" if _CONVERTED.match(cell) else cell
+
+
+def _long(ds: xr.Dataset) -> pd.DataFrame:
+    """A row for each station and time; any further dimension is spread over columns."""
+    rows = {dim: ds.sizes[dim] for dim in ("station", "time") if dim in ds.dims}
+    places = [name for name in ("station", "name", "lat", "lon", "time") if name in ds.variables]
+    by_size = sorted(
+        ds.data_vars, key=lambda name: (bool(set(ds[name].dims) - set(rows)), ds[name].ndim == 1)
+    )
+    if "best_hour" in ds:
+        by_size.insert(0, by_size.pop(by_size.index("best_hour")))
+    columns = {}
+    for name in (*places, *by_size):
+        variable = ds.variables[name]
+        if not (further := [dim for dim in variable.dims if dim not in rows]):
+            columns[name] = variable.set_dims(rows).values.ravel()
+            continue
+        for k, label in enumerate(ds[further[0]].values.tolist()):
+            title = f"{name}_{label:02}" if isinstance(label, int) else f"{name}_{label}"
+            columns[title] = variable.isel({further[0]: k}).set_dims(rows).values.ravel()
+    return pd.DataFrame(columns)
+
+
+def _table(ds: xr.Dataset, operation: str) -> pd.DataFrame:
+    names = np.array([status.name.lower() for status in Status], object)
+    reasons = np.array([in_flags(reason) for reason in ds["status_reason"].values.tolist()], object)
+    ds = ds.assign(status=("station", names[ds["status"].values]), status_reason=("station", reasons))
+    if operation == "detect_changes":
+        notes = ds[["status", "status_reason"]].reset_coords(drop=True).to_dataframe()
+        return segments(ds).join(notes, on="station")
+    if operation == "infer_hour":
+        return _long(ds).rename(columns={"time": "start"})
+    if operation == "impute":
+        draws = ds["tas"]
+        ds = xr.Dataset({"tas_mean": draws.mean("sample"), "tas_sd": draws.std("sample", ddof=1)}).assign(
+            ds.drop_dims("date").data_vars
+        )
+    ds = ds.drop_dims("bnds", errors="ignore").assign(units=("station", ["degC"] * ds.sizes["station"]))
+    return _long(ds).rename(columns={"time": "time_utc" if operation == "impute" else "date"})
+
+
+def tables(parts: Parts, progress: bool = False) -> Iterator[pd.DataFrame]:
+    result = parts.stations
+    count = result.sizes["station"]
+    step = max(_VALUES_A_TABLE * count // sum(v.size for v in result.data_vars.values()), 1)
+    with progress_bar("Writing", count, "stations", progress and count > step) as bar:
+        for start in range(0, count, step):
+            some = result.isel(station=slice(start, start + step)).compute(scheduler=dask.local.get_sync)
+            yield _table(some, parts.operation)
+            bar.update(some.sizes["station"])
+
+
+def _for_spreadsheet(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "f":
+        return column.astype(float).round(_DECIMALS) + 0.0
+    if column.dtype.kind in "OUT":
+        return column.map({text: as_text(str(text)) for text in column.unique()})
+    return column
+
+
+def write_csv(parts: Parts, path: Path, progress: bool) -> None:
+    result = parts.stations
+    texts = (
+        result[name].variable for name in ("station", "name", "status_reason") if name in result.variables
+    )
+    plain = all(
+        "".join(map(str, each.compute(scheduler=dask.local.get_sync).data)).isascii() for each in texts
+    )
+    dates = "%Y-%m-%d %H:%M:%S" if parts.operation == "impute" else "%Y-%m-%d"
+    # Without the byte-order mark, Excel garbles all but ASCII.
+    with open(path, "w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+        for k, table in enumerate(tables(parts, progress)):
+            cells = pd.DataFrame({name: _for_spreadsheet(column) for name, column in table.items()})
+            cells.to_csv(file, header=not k, index=False, date_format=dates, lineterminator="\n")

@@ -1,0 +1,272 @@
+"""A call on a whole fit, as calls on groups of stations that together give the same result."""
+
+import hashlib
+import inspect
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xr_tobs.clock import reading_times
+from xr_tobs.errors import InputError
+from xr_tobs.geometry import unit_vectors
+from xr_tobs.graph.inputs import NeighbourIndex
+from xr_tobs.graph.sources import unique_name
+from xr_tobs.io.cf import with_time_bounds
+from xr_tobs.normalise import checks_enabled, hour_table
+from xr_tobs.normalise.layout import main_layout
+from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
+from xr_tobs.operations.arguments import is_continuous
+from xr_tobs.operations.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
+from xr_tobs.version import __version__
+
+# The variable that holds each operation's main result.
+OPERATIONS = {
+    "correct": "tasmax_sd",
+    "impute": "tas",
+    "infer_hour": "best_hour",
+    "detect_changes": "obs_hour",
+}
+SEED = 0
+OPEN_PERIODS = ("first_time", "last_time")
+_STATION_YEARS_A_PART = 256
+_MOST_STATIONS_A_PART = 64
+_BYTES_A_PART = 128e6
+
+
+def digest(*arrays: Any) -> str:
+    """Of small arrays, such as coordinates; the same in every process."""
+    found = hashlib.sha256()
+    for array in map(np.asarray, arrays):
+        if array.dtype.kind in "biuf":
+            content = np.where(np.isnan(array), np.nan, array.astype("<f8") + 0.0).tobytes()
+        elif array.dtype.kind == "M":
+            content = array.astype("<M8[ns]").tobytes()
+        else:
+            content = repr(array.astype(str).tolist()).encode()
+        found.update(repr(array.shape).encode() + content)
+    return found.hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    """An argument as JSON can hold it."""
+    if isinstance(value, xr.DataArray):
+        return "digest " + digest(value, *(value[dim] for dim in value.dims))
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    return value if value is None or isinstance(value, str | Real) else "digest " + digest(value)
+
+
+def compact_groups(lat: np.ndarray, lon: np.ndarray, size: int) -> list[list[int]]:
+    """Groups of `size` places that lie together, and so share neighbours, by halving along the longest side."""
+    points = np.nan_to_num(unit_vectors(lat, lon))
+
+    def split(members: np.ndarray) -> list[list[int]]:
+        if len(members) <= size:
+            return [sorted(members.tolist())]
+        own = points[members]
+        members = members[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+        middle = -(-len(members) // size) // 2 * size
+        return split(members[:middle]) + split(members[middle:])
+
+    return split(np.arange(len(points)))
+
+
+def _by_row(variable: xr.Variable) -> xr.Variable:
+    """Chunked without copying, so that a graph carries only the stations that it uses."""
+    if variable.chunks is not None:
+        return variable
+    name, (rows, columns) = unique_name("rows"), variable.shape
+    graph = {(name, k, 0): variable.data[k : k + 1] for k in range(rows)}
+    return variable.copy(False, da.Array(graph, name, ((1,) * rows, (columns,)), dtype=variable.dtype))
+
+
+def _unloaded_in_chunks(fit: xr.Dataset) -> xr.Dataset:
+    """A fit opened from a file without chunks would otherwise be read whole."""
+    return fit.assign(
+        {
+            name: v.chunk({dim: 4 if dim in ("station", "neighbour") else "auto" for dim in v.dims})
+            for name, v in fit.data_vars.variables.items()
+            if not v._in_memory and v.chunks is None and v.ndim > 1 and name != "parameters"
+        }
+    )
+
+
+def _with_coords_loaded(ds: xr.Dataset) -> xr.Dataset:
+    return ds.assign_coords({name: v.compute() for name, v in ds.coords.variables.items() if v.chunks})
+
+
+def _with_defaults(method: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(method).parameters.values()
+    defaults = {each.name: each.default for each in parameters if each.default is not each.empty}
+    seed = arguments.get("seed")
+    return defaults | arguments | {"seed": SEED if seed is None else seed}
+
+
+class Plan:
+    """The fit as stations, even if it is a grid or a combined Dataset, and the arguments aligned to them."""
+
+    def __init__(self, fit: xr.Dataset, operation: str, arguments: dict[str, Any]) -> None:
+        if operation not in OPERATIONS:
+            raise InputError(f"operation must be one of {', '.join(OPERATIONS)}, not {operation!r}.")
+        if not isinstance(fit, xr.Dataset):
+            raise InputError(f"A run needs the result of fit_gp, not {type(fit).__name__}.")
+        self.fit, self.operation = _unloaded_in_chunks(fit), operation
+        self.parameters = Parameters.of(fit)
+        self.daily = _with_coords_loaded(daily_of(self.fit))
+        hourly = _with_coords_loaded(hourly_of(self.fit))
+        placed = np.isfinite(hourly["lat"].values + hourly["lon"].values)
+        self.hourly = hourly if placed.all() else hourly.isel(station=placed)
+        self.arguments = _with_defaults(getattr(fit.tobs, operation), arguments)
+        self._align_arguments()
+        self.years = len(np.unique(self.daily["time"].dt.year))
+        self.settle(np.ones(self.parameters.values.shape), {})
+
+    def _align_arguments(self) -> None:
+        for name in {"hour", "to"} & set(self.arguments):
+            value = self.arguments[name]
+            if value is None and name == "hour":
+                hour_table(None, self.daily)  # refuses a record without hours
+            elif value is not None and not (isinstance(value, str) and value.isalpha()):
+                table = hour_table(value, self.daily)
+                self.arguments[name] = table.transpose("station", "time", missing_dims="ignore")
+                if not table.ndim:
+                    self.arguments[name] = value if isinstance(value, Real) and value else float(table)
+        prior, stations = self.arguments.get("prior"), self.daily["station"].values
+        if not isinstance(prior, xr.DataArray) and np.shape(prior) == (len(stations), 24):  # type: ignore[arg-type]
+            self.arguments["prior"] = xr.DataArray(prior, {"station": stations}, ("station", "hour"))
+
+    def settle(self, parameters: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
+        """Take the computed parameters, and the neighbours' periods as they were when the run began."""
+        hourly = self.hourly.drop_vars(OPEN_PERIODS, errors="ignore")
+        for name, known in open_periods.items():
+            times = [known.get(label, "NaT") for label in hourly["station"].values.tolist()]
+            hourly = hourly.assign_coords({name: ("station", np.array(times, "M8[ns]"))})
+        hourly = hourly.assign({name: _by_row(v) for name, v in hourly.data_vars.variables.items()})
+        attrs = self.fit["parameters"].attrs | ({} if checks_enabled(self.fit) else {CHECKS_ATTRIBUTE: "off"})
+        self._shared = dict(as_neighbours(hourly).variables) | {
+            "parameters": xr.Variable(("region", "parameter"), parameters, attrs),
+            "parameter": xr.Variable("parameter", list(self.parameters.kernel.parameters)),
+            "region_lat": xr.Variable("region", self.parameters.centres[:, 0]),
+            "region_lon": xr.Variable("region", self.parameters.centres[:, 1]),
+        }
+
+    def open_periods(self) -> dict[str, dict[str, int]]:
+        ids = self.hourly["station"].values.tolist()
+        return {
+            name: dict(
+                zip(ids, self.hourly[name].values.astype("M8[ns]").view(np.int64).tolist(), strict=True)
+            )
+            for name in OPEN_PERIODS
+            if name in self.hourly.variables
+        }
+
+    def daily_arrays(self) -> dict[str, Any]:
+        """Everything on (station, time) that the result depends on."""
+        tables = {name: v for name, v in self.arguments.items() if name in ("hour", "to") and np.ndim(v) == 2}
+        return {str(name): array.data for name, array in (dict(self.daily.data_vars) | tables).items()}
+
+    @cached_property
+    def neighbours_used(self) -> np.ndarray:
+        """Which hourly stations could serve a target, or the fit of a region."""
+        network, attrs = network_of(self.hourly), self.fit["parameters"].attrs
+        lat, lon = self.daily["lat"].values, self.daily["lon"].values
+        serving = NeighbourIndex(network, lat, lon, float(attrs["max_distance_km"]), int(attrs["neighbours"]))
+        fitting = NeighbourIndex(network, *self.parameters.centres.T, np.inf, 0)  # type: ignore[call-arg]
+        used = np.zeros(len(network.sites) + 1, bool)  # the last stands for none
+        for rows in (*serving.ranked, fitting.open_during(network.time[0], network.time[-1])):
+            used[rows] = True
+        return used[:-1]
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides the result, apart from the temperatures and the fitted parameters."""
+        attrs, daily, large = self.fit["parameters"].attrs, self.daily, self.daily_arrays()
+        hourly = self.hourly.coords.to_dataset().isel(station=self.neighbours_used)
+        places = [name for name in ("station", "lat", "lon", "elevation") if name in hourly.variables]
+        return (
+            {"version": __version__, "operation": self.operation}
+            | {
+                name: "by station and date" if name in large else _plain(v)
+                for name, v in self.arguments.items()
+            }
+            | {name: _plain(attrs[name]) for name in ("kernel", "neighbours", "max_distance_km")}
+            | {
+                "extremes": "continuous" if is_continuous(self.arguments["extremes"], daily) else "sampled",
+                "checks": checks_enabled(self.fit),
+                "daily variables": ", ".join(
+                    f"{name} {array.dtype}" for name, array in sorted(large.items())
+                ),
+                "daily stations": _plain(daily["station"].values),
+                "daily positions": "digest " + digest(daily["lat"], daily["lon"], daily["elevation"]),
+                "clocks": "digest " + digest(daily["utc_offset"], daily["timezone"]),
+                "dates": " to ".join(np.datetime_as_string(daily["time"].values[[0, -1]], "D")),
+                "hourly stations": "digest " + digest(*(hourly[name] for name in places)),
+                "hourly times": _plain(hourly["time"].values),
+                "regions": _plain(self.parameters.centres.round(6)),
+            }
+        )
+
+    def grid(self) -> dict[str, Any] | None:
+        """The coordinates of a fit that is a grid, as JSON can hold them."""
+        layout = main_layout(self.fit)
+        if layout is None or len(layout.space) != 2:
+            return None
+        names = sorted({layout.lat, layout.lon, *layout.space} & set(self.fit.variables))  # type: ignore[type-var]
+        coords = {name: self.fit.variables[name].compute() for name in names}
+        return {
+            "sizes": {dim: self.fit.sizes[dim] for dim in layout.space},
+            "coords": {name: v.to_dict() | {"dtype": v.dtype.str} for name, v in coords.items()},
+        }
+
+    def parts(self, size: int | None, one_station: xr.Dataset) -> list[list[int]]:
+        if size is None:
+            station_bytes = sum(v.nbytes for v in one_station.data_vars.values())
+            limits = (
+                _STATION_YEARS_A_PART // self.years,
+                _MOST_STATIONS_A_PART,
+                _BYTES_A_PART // station_bytes,
+            )
+            size = max(int(min(limits)), 1)
+        return compact_groups(self.daily["lat"].values, self.daily["lon"].values, size)
+
+    @cached_property
+    def _outermost_clocks(self) -> set[int]:
+        """The stations whose readings begin first and end last: they set the time axis of the draws."""
+        pairs = zip(
+            np.nan_to_num(self.daily["utc_offset"].values), self.daily["timezone"].values, strict=True
+        )
+        clocks = {(float(offset), str(zone)): row for row, (offset, zone) in enumerate(pairs)}
+        first, last = self.daily["time"].values[[0, -1]].astype("datetime64[D]")
+        hours = np.linspace(1e-3, 24, 97)
+        starts, ends = (
+            np.array([reading_times(np.full(len(hours), date), hours, *clock) for clock in clocks])
+            for date in (first - np.timedelta64(1, "D"), last)
+        )
+        return set(np.array(list(clocks.values()))[[*starts.argmin(axis=0), *ends.argmax(axis=0)]].tolist())
+
+    @cached_property
+    def _dates_with_bounds(self) -> xr.Dataset:
+        return with_time_bounds(xr.Dataset(coords={"time": self.daily["time"].values}), self.arguments["to"])
+
+    def result(self, rows: list[int]) -> xr.Dataset:
+        """These stations' lazy result. The tasks of others that only shape its axes are never run."""
+        others = self._outermost_clocks - set(rows) if self.operation == "impute" else set()
+        chosen = {"station": [*rows, *sorted(others)]}
+        daily = self.daily.isel(chosen)
+        # Chunked values are checked in the tasks, so a part with only bad stations is no error.
+        piece = daily.assign(
+            {name: _by_row(v) for name, v in daily.data_vars.variables.items()} | self._shared
+        )
+        arguments = dict(self.arguments)
+        for name in ("hour", "to"):
+            if isinstance(table := arguments.get(name), xr.DataArray) and "station" in table.dims:
+                table = table.isel(chosen)
+                arguments[name] = table.copy(data=da.asarray(table.data))
+        result = getattr(piece.tobs, self.operation)(**arguments)
+        if isinstance(self.arguments.get("to"), xr.DataArray):
+            result["time_bnds"].data = self._dates_with_bounds["time_bnds"].data
+            result["time"].attrs["comment"] = self._dates_with_bounds["time"].attrs["comment"]
+        return result.isel(station=slice(len(rows))) if others else result

@@ -1,0 +1,156 @@
+"""A run's parts as one lazy Dataset, or as one file."""
+
+import os
+from contextlib import nullcontext
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.array as da
+import dask.local
+import numpy as np
+import xarray as xr
+from dask.array.core import normalize_chunks, slices_from_chunks
+from dask.task_spec import Task
+from tqdm.dask import TqdmCallback
+from xarray.backends import NetCDF4DataStore
+
+from xr_tobs.errors import InputError
+from xr_tobs.graph.sources import unique_name
+from xr_tobs.graph.tasks import REASON_DTYPE
+from xr_tobs.io.cf import finish, time_first, write_netcdf
+from xr_tobs.normalise import restore
+from xr_tobs.runs.folder import RUN_ATTRIBUTE, Folder, Manifest, netcdf_file, part_path
+
+_VALUES_A_CHUNK = 2**21
+_QUIET_SECONDS = 3.0
+_STATIONS_A_FILE_CHUNK = 16  # in a merged daily file
+
+
+def _read_chunk(
+    folder: Path, name: str, dtype: np.dtype, axis: int, sources: np.ndarray, place: tuple[slice, ...]
+) -> np.ndarray:
+    """`sources` has each station's part and its row there."""
+    chunk = np.empty([cut.stop - cut.start for cut in place], dtype)
+    for number in np.unique(sources[:, 0]):
+        own = np.flatnonzero(sources[:, 0] == number)
+        first, last = sources[own[[0, -1]], 1]  # a part keeps the stations' order
+        with netcdf_file(part_path(folder, number)) as file:
+            file.set_auto_maskandscale(False)
+            values = file[name][(*place[:axis], slice(first, last + 1), *place[axis + 1 :])]
+        chunk[(slice(None),) * axis + (own,)] = values
+    return chunk
+
+
+def _chunk_sizes(variable: xr.Variable) -> dict[Any, int]:
+    """Whole records of a few stations, or a stretch of one station's time if that is too much."""
+    per_station = variable.size // variable.sizes["station"]
+    stations = _VALUES_A_CHUNK // per_station
+    sizes = {"station": stations - stations % _STATIONS_A_FILE_CHUNK or max(stations, 1)}
+    if not stations and "time" in variable.dims:
+        sizes["time"] = max(_VALUES_A_CHUNK * variable.sizes["time"] // per_station, 1)
+    return sizes
+
+
+class Parts:
+    """The finished parts in a folder."""
+
+    def __init__(self, folder: Folder, partial: bool = False) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self.manifest = Manifest.read(self.folder)
+        self.numbers = self.manifest.finished_parts(self.folder)
+        self.operation: str = self.manifest.settings["operation"]
+        done, total = len(self.numbers), len(self.manifest.parts)
+        if not done or (done < total and not partial):
+            raise InputError(
+                f"The run in {self.folder} is unfinished: {done} of {total} parts are there. Start it again "
+                f"to finish it{', or pass partial=True for the stations that are done' if done else ''}."
+            )
+
+    def _small_variables(self, number: int, whole: bool = False) -> xr.Dataset:
+        """A part's variables on station alone; if `whole`, also its axes and placeholders for the rest."""
+        with netcdf_file(part_path(self.folder, number)) as file:
+            part = xr.open_dataset(NetCDF4DataStore(file, lock=False), decode_timedelta=False)
+            if not whole:
+                return part.drop_dims(set(part.dims) - {"station"}).load()
+            hollow = {
+                name: v.copy(False, np.broadcast_to(np.zeros((), v.dtype), v.shape))
+                for name, v in part.data_vars.variables.items()
+                if v.ndim > 1
+            }
+            return part.assign(hollow).load()
+
+    def _lazy(self, name: str, like: xr.Variable, sources: np.ndarray) -> da.Array:
+        sizes, axis = dict(like.sizes) | {"station": len(sources)}, like.dims.index("station")
+        wanted = _chunk_sizes(like)
+        chunks = normalize_chunks(tuple(wanted.get(dim, -1) for dim in like.dims), tuple(sizes.values()))
+        label, graph = unique_name(name), {}
+        for index, place in zip(np.ndindex(*map(len, chunks)), slices_from_chunks(chunks), strict=True):
+            key = (label, *index)
+            graph[key] = Task(
+                key, _read_chunk, self.folder, name, like.dtype, axis, sources[place[axis]], place
+            )
+        return da.Array(graph, label, chunks, dtype=like.dtype)
+
+    @cached_property
+    def stations(self) -> xr.Dataset:
+        """The result on `station`, in the fit's order; a grid's cells are stations here."""
+        members = [self.manifest.parts[number] for number in self.numbers]
+        order = np.argsort(np.concatenate(members))
+        pairs = zip(self.numbers, members, strict=True)
+        sources = np.array([(number, row) for number, rows in pairs for row in range(len(rows))])[order]
+        first = self._small_variables(self.numbers[0], whole=True)
+        small = [first, *map(self._small_variables, self.numbers[1:])]
+        variables = {}
+        for name, like in first.variables.items():
+            if like.dims == ("station",):
+                data = np.concatenate([part.variables[name].values for part in small])[order]
+                if data.dtype.kind in "OUT":
+                    data = np.array(data.tolist(), REASON_DTYPE if name == "status_reason" else str)
+                data = data if name in first.coords else da.from_array(data, -1, name=False)
+            else:
+                data = self._lazy(str(name), like, sources) if "station" in like.dims else like.values
+                data = data.astype(str) if data.dtype.kind == "O" else data
+            variables[name] = xr.Variable(like.dims, data, like.attrs)
+        attrs = {key: value for key, value in first.attrs.items() if key != RUN_ATTRIBUTE}
+        return xr.Dataset(variables, attrs=attrs).set_coords(list(first.coords))
+
+    def dataset(self) -> xr.Dataset:
+        result, grid = self.stations, self.manifest.grid
+        if grid is not None:
+            coords = {
+                name: (kept["dims"], np.array(kept["data"], kept["dtype"]), kept["attrs"])
+                for name, kept in grid["coords"].items()
+            }
+            field = ("time", *grid["sizes"]), np.zeros((1, *grid["sizes"].values()), np.int8)
+            result = restore(result, xr.Dataset({"tasmax": field}, coords | {"time": np.zeros(1, "M8[ns]")}))
+        return finish(result, self.operation).assign_attrs(history=self.manifest.history)
+
+    def merge(self, path: str | os.PathLike[str], overwrite: bool, progress: bool = False) -> None:
+        result = self.dataset()
+        if self.operation == "detect_changes":
+            result = time_first(result)
+        elif self.operation == "infer_hour" and "time" in result.dims:
+            result = result.transpose(
+                "hour", "dating", ..., missing_dims="ignore"
+            )  # the order that CF asks for
+        # One writer is all that a NetCDF file can take, and one chunk at a time keeps the memory flat.
+        bar = TqdmCallback(desc="Writing", delay=_QUIET_SECONDS, unit="task") if progress else nullcontext()
+        with dask.config.set(scheduler=dask.local.get_sync), bar:
+            write_netcdf(result, path, overwrite)
+
+
+def open_run(folder: Folder, *, partial: bool = False) -> xr.Dataset:
+    """The result of a run as one lazy Dataset, equal to that of the direct call.
+
+    An unfinished run is an error, unless `partial` asks for the stations that are done.
+    """
+    return Parts(folder, partial).dataset()
+
+
+def merge_run(
+    folder: Folder, path: str | os.PathLike[str], *, overwrite: bool = False, partial: bool = False
+) -> None:
+    """Write a run as one NetCDF file, a chunk at a time, as `write_netcdf` would."""
+    Parts(folder, partial).merge(path, overwrite)
