@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,13 +55,10 @@ def fit(daily: xr.Dataset, reanalysis: xr.Dataset, variable: str) -> None:
     wall, cpu = time.perf_counter(), time.process_time()
     result = daily.tobs.fit_blend(reanalysis, variable, seed=0)
     print(f"  {time.perf_counter() - wall:.1f} s on the clock, {time.process_time() - cpu:.1f} s of CPU")
-    print(
-        f"  means and variances: R-hat up to {float(result.rhat.max()):.3f}, ESS from {float(result.ess.min()):.0f}"
-    )
-    print(f"  penalties: R-hat up to {float(result.rhat_penalty.max()):.3f}")
-    print(
-        f"  flagged: {float((result.outlier_probability > 0.5).sum() / result.outlier_probability.count()):.3%}"
-    )
+    flagged = (result.outlier_probability > 0.5).sum() / result.outlier_probability.count()
+    print(f"  means and variances: R-hat up to {result.rhat.max():.3f}, ESS from {result.ess.min():.0f}")
+    print(f"  penalties: R-hat up to {result.rhat_penalty.max():.3f}")
+    print(f"  flagged: {flagged:.3%}")
     score("raw reanalysis", daily[variable], reanalysis[variable])
     score_draws("in sample", daily[variable], result.tobs.fill(200, seed=0, keep_observed=False)[variable])
 
@@ -73,15 +71,21 @@ def gaps(daily: xr.Dataset, reanalysis: xr.Dataset, variable: str) -> None:
         score_draws(f"a tenth withheld and filled, {same_day=}", daily[variable].where(hidden), draws)
 
 
-def left_out(daily: xr.Dataset, reanalysis: xr.Dataset, variable: str) -> None:
+def left_out(
+    daily: xr.Dataset, reanalysis: xr.Dataset, variable: str, label: str = "defaults", **options: Any
+) -> None:
+    scores = daily.tobs.cross_validate_blend(reanalysis, variable, seed=0, **options)
+    score(f"left out, {label}", daily[variable], scores.predicted, scores.lower, scores.upper)
+
+
+def variants(daily: xr.Dataset, reanalysis: xr.Dataset, variable: str) -> None:
     for label, options in {
-        "defaults": {},
         'residuals="correlated"': {"residuals": "correlated"},
         'covariates="height_difference"': {"covariates": "height_difference"},
+        "variance_shape=10": {"priors": {"variance_shape": 10}},
         "the paper's model": PAPER | {"residuals": "independent"},
     }.items():
-        scores = daily.tobs.cross_validate_blend(reanalysis, variable, seed=0, **options)
-        score(f"left out, {label}", daily[variable], scores.predicted, scores.lower, scores.upper)
+        left_out(daily, reanalysis, variable, label, **options)
 
 
 def outliers(daily: xr.Dataset, reanalysis: xr.Dataset, variable: str) -> None:
@@ -113,7 +117,7 @@ def outliers(daily: xr.Dataset, reanalysis: xr.Dataset, variable: str) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (fit, gaps, left_out, outliers)}
+    parts = {part.__name__: part for part in (fit, gaps, left_out, outliers, variants)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--variable", choices=("tasmax", "tasmin"), default="tasmax")
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))

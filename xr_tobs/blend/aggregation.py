@@ -49,9 +49,7 @@ def _means(matrix: sparse.csc_array, values: Any) -> Any:
 def _checked_areas(weights: Weights) -> np.ndarray:
     areas = weights.matrix.sum(axis=1)
     if not areas.any():
-        raise InputError(
-            "No region holds any of the places. Check that the regions are in degrees and overlap them."
-        )
+        raise InputError("No region holds any of the places. Check that the regions are in degrees.")
     if "region" in weights.coords and not areas.all():
         empty = listing(weights.coords["region"][areas == 0])
         warnings.warn(
@@ -64,8 +62,8 @@ def aggregate(ds: xr.Dataset, regions: Any, name_column: str | None) -> xr.Datas
     check_format(ds)
     if "blend_variable" in ds.attrs:
         raise InputError(
-            "aggregate averages downscaled draws. Call fit.tobs.downscale(reanalysis).tobs.aggregate(regions), or "
-            "pass reanalysis=."
+            "aggregate averages downscaled draws. Pass reanalysis=, or call "
+            "fit.tobs.downscale(reanalysis).tobs.aggregate(regions)."
         )
     space = space_dims(ds) if "lat" in ds.variables and "lon" in ds.variables else ()
     found = [name for name in _AVERAGED if name in ds and space and set(space) <= set(ds[name].dims)]

@@ -26,7 +26,7 @@ ASSUMPTIONS = {
 }
 _BLOCK_VALUES = 2**22
 _BLOCK_SAMPLES, _BLOCK_PLACES = 25, 2048
-_WORK_ROWS = 256  # what a block holds for each sample and day, beside its places and stations
+_WORK_ROWS = 32  # what a block holds for each sample and day, beside its places and stations
 
 
 def sound_residuals(fit: xr.Dataset) -> xr.DataArray:

@@ -1,5 +1,7 @@
 """Draws for a record's gaps and outliers."""
 
+from typing import Any
+
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -41,7 +43,8 @@ def fill(
     samples, seed, variable = whole_number("samples", samples), chosen_seed(seed), fit.attrs["blend_variable"]
     observed, outlier = fit[variable], fit["outlier_probability"] > probability("threshold", threshold)
     kept = observed.where(~outlier & keep_observed)
-    days, options = day_keys(fit["time"].values), {"samples": samples, "seed": seed, "same_day": same_day}
+    days = day_keys(fit["time"].values)
+    options: dict[str, Any] = {"samples": samples, "seed": seed, "same_day": same_day}
     if kept.chunks is None and fit["reanalysis"].chunks is None:
         values = _fill_block(fit["reanalysis"].values, kept.values, days, layout.posterior_of(fit), **options)
     else:

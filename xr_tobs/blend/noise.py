@@ -45,6 +45,13 @@ def normal(seed: int, stream: Stream, *keys: np.ndarray) -> np.ndarray:
     return ndtri(uniform(seed, stream, *keys))
 
 
+def signs(seed: int, stream: Stream, count: int, *keys: np.ndarray) -> np.ndarray:
+    """For every combination of the `keys`, `count` values of -1 or 1 on a last axis; 64 cost one hash."""
+    words = _hashed(np.uint64(seed), int(stream), *np.ix_(*keys, np.arange(-(-count // 64))))
+    bits = np.unpackbits(words.astype("<u8").view(np.uint8), axis=-1, count=count)
+    return 2 * bits.view(np.int8) - 1
+
+
 def place_keys(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """An integer for each position, to about a metre."""
     north, east = (np.rint(np.nan_to_num(degrees) * 1e5).astype(np.int64) for degrees in (lat, lon))

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_tobs.blend.arguments import one_of
@@ -35,7 +36,7 @@ def _window_hours(hour: float | xr.DataArray | None, daily: xr.Dataset) -> np.nd
     if hour is None and ("obs_hour" not in daily or daily["obs_hour"].isnull().all()):
         hour = 24
     table = hour_table(hour, daily).variable.set_dims(shape).values
-    return xr.DataArray(table).to_pandas().T.ffill().bfill().fillna(24.0).to_numpy(float).T
+    return pd.DataFrame(table.T).ffill().bfill().fillna(24.0).to_numpy(float).T
 
 
 def _covariates(ds: xr.Dataset, daily: xr.Dataset, variable: str, names: Sequence[str]) -> np.ndarray:
@@ -67,9 +68,9 @@ def _status(station: xr.Dataset, variable: str, screened: bool) -> str:
     # Single wild values are this model's business, so only the bulk of the record is judged.
     departure = observed - reanalysis - np.median((observed - reanalysis)[paired])
     bulk = np.where(np.abs(departure) < _WILD_DEPARTURE, observed, np.nan)
-    extremes = (bulk, None) if variable == "tasmax" else (None, bulk)
+    high, low = (bulk, None) if variable == "tasmax" else (None, bulk)
     place = float(station["lat"]), float(station["elevation"])
-    if screened and daily_problem(*extremes, to_hours(station["time"].values), *place):
+    if screened and daily_problem(high, low, to_hours(station["time"].values), *place):
         return "implausible_values"
     return "fitted"
 
@@ -120,8 +121,8 @@ def pair(
     pairs, dates = daily[[variable]].compute(), daily["time"].values
     if not np.isin(dates, source.dates).any():
         raise InputError(
-            f"The stations ({_span(dates)}) and the reanalysis ({_span(source.dates)}) do not overlap in time. "
-            "Pass a reanalysis that covers the stations' dates."
+            f"The stations ({_span(dates)}) and the reanalysis ({_span(source.dates)}) do not overlap in "
+            "time. Pass a reanalysis that covers the stations' dates."
         )
     hours = _window_hours(hour, daily)
     values = source.at(pairs, dates, hours, Search(cells, max_distance_km, extremes == "continuous"))

@@ -95,28 +95,36 @@ class Posterior:
         pull = kriging_coefficients(self.correlation, (known - mean) / sd - free, usable)
         return mean + sd * (free + self.correlation @ pull)
 
-    def _waves(self, places: Places, samples: np.ndarray, seed: int) -> np.ndarray:
-        """Random Fourier features (samples, places, features) of the exponential correlation."""
+    def _field(
+        self, lat: np.ndarray, lon: np.ndarray, days: np.ndarray, samples: np.ndarray, seed: int
+    ) -> np.ndarray:
+        """The shared part of standardised residuals (samples, places, days), as a sum of random waves.
+
+        Cauchy wave numbers give the exponential correlation. So many waves with random signs are as good
+        as Normal, and a place's value does not depend on which others are drawn with it.
+        """
         gaussians = noise.normal(seed, Stream.FREQUENCY, samples, np.arange(4), np.arange(_WAVES))
-        cauchy = gaussians[:, :3] / np.abs(gaussians[:, 3:])
-        phase = unit_vectors(places.lat, places.lon) * (EARTH_RADIUS_KM / self.decay.range_km) @ cauchy
-        return np.concatenate([np.cos(phase), np.sin(phase)], axis=-1) * np.sqrt(self.decay.share / _WAVES)
+        positions = unit_vectors(lat, lon) * (EARTH_RADIUS_KM / self.decay.range_km)
+        signs = noise.signs(seed, Stream.AMPLITUDE, 2 * _WAVES, samples, days)
+        field = np.empty((len(samples), len(lat), len(days)))
+        for sample, numbers in enumerate(gaussians[:, :3] / np.abs(gaussians[:, 3:])):
+            phase = positions @ numbers
+            field[sample] = np.hstack([np.cos(phase), np.sin(phase)]) @ signs[sample].astype(float).T
+        return field * np.sqrt(self.decay.share / _WAVES)
 
     def _residuals(
         self, places: Places, anomalies: np.ndarray, days: np.ndarray, samples: np.ndarray, seed: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Standardised residuals given the stations' `anomalies`: their mean, and draws about it."""
-        own_sd = np.sqrt(1 - self.decay.share)
-        amplitudes = noise.normal(seed, Stream.AMPLITUDE, samples, np.arange(2 * _WAVES), days)
-        keys = noise.place_keys(places.lat, places.lon)
-        free = self._waves(places, samples, seed) @ amplitudes
-        free += own_sd * noise.normal(seed, Stream.PLACE_NOISE, samples, keys, days)
-        known = np.isfinite(anomalies[self.fitted])
+        known, count = np.isfinite(anomalies[self.fitted]), len(places.lat)
+        lat, lon = self.stations.lat[self.fitted], self.stations.lon[self.fitted]
+        field = self._field(np.append(places.lat, lat), np.append(places.lon, lon), days, samples, seed)
+        own_sd, keys = np.sqrt(1 - self.decay.share), noise.place_keys(places.lat, places.lon)
+        free = field[:, :count] + own_sd * noise.normal(seed, Stream.PLACE_NOISE, samples, keys, days)
         if not known.any():
             return np.zeros(free.shape[1:]), free
-        lat, lon = self.stations.lat[self.fitted], self.stations.lon[self.fitted]
-        at_stations = self._waves(Places(lat, lon, np.empty(0)), samples, seed) @ amplitudes
-        at_stations += own_sd * noise.normal(seed, Stream.STATION_NOISE, samples, np.arange(len(lat)), days)
+        at_stations = own_sd * noise.normal(seed, Stream.STATION_NOISE, samples, np.arange(len(lat)), days)
+        at_stations += field[:, count:]
         values = np.concatenate([anomalies[self.fitted][None], at_stations])
         pull = kriging_coefficients(self.decay.among(distances_km(lat, lon, lat, lon)), values, known)
         carried = self.decay.at(distances_km(places.lat, places.lon, lat, lon)) @ pull

@@ -1,5 +1,6 @@
 """The reanalysis, as daily values at any places."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,9 +13,9 @@ from scipy.spatial import KDTree
 from xr_tobs.blend.arguments import positive, whole_number
 from xr_tobs.blend.resampling import Neighbourhood, Windows, daily_values
 from xr_tobs.clock import to_hours
-from xr_tobs.errors import InputError
+from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.geometry import EARTH_RADIUS_KM, unit_vectors
-from xr_tobs.normalise import as_daily, as_grid, as_hourly, holds_hourly, is_grid
+from xr_tobs.normalise import as_daily, as_grid, as_hourly, holds_daily, holds_hourly, is_grid, names
 from xr_tobs.normalise.layout import temperature_name
 from xr_tobs.normalise.names import listing
 
@@ -144,6 +145,7 @@ class Reanalysis:
         `hours` broadcasts against the result, and ends each day's window on an hourly reanalysis.
         """
         count = places.sizes["station"]
+        picker: Neighbourhood | np.ndarray
         if self.gridded:
             part, picker = self._around(places, search)
         else:
@@ -156,7 +158,7 @@ class Reanalysis:
         before, after = (48, 48) if self.hourly else (0, 0)
         hours = np.broadcast_to(hours, (len(hours), len(dates)))
         previous = np.concatenate([hours[:, :1], hours[:, :-1]], axis=1)
-        blocks = []
+        offset, zone, blocks = places["utc_offset"].values, places["timezone"].values, []
         for start in range(0, len(dates), length):
             block = slice(start, start + length)
             first, last = np.searchsorted(stamps, [days[block][0] - before, days[block][-1] + after + 1e-6])
@@ -166,43 +168,57 @@ class Reanalysis:
                 continue
             windows = None
             if self.hourly:
-                clocks = places["utc_offset"].values, places["timezone"].values
                 rule = self._step_hours, search.closed, self.variable == "tasmax"
-                windows = Windows(previous[:, block], hours[:, block], *clocks, *rule)
+                windows = Windows(previous[:, block], hours[:, block], offset, zone, *rule)
             job = partial(daily_values, stamps[first:last], dates[block], picker, windows)
             values = part[first:last].rechunk(-1)
             blocks.append(values.map_blocks(job, drop_axis=2, chunks=shape, meta=np.empty((0, 0))))
         return da.concatenate(blocks, axis=1)
 
 
-def open_reanalysis(data: xr.Dataset | xr.DataArray, variable: str) -> Reanalysis:
-    """Recognise a grid or series, daily or hourly. A daily `variable` is preferred to hourly values."""
+def _as_dataset(data: object, variable: str) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
-        named = data.name is not None and any(
-            temperature_name(data.to_dataset(), role) for role in ("tas", "tasmax", "tasmin")
-        )
-        data = data.to_dataset(name=data.name if named else "tas")
-        if (
-            not temperature_name(data, "tasmax")
-            and not temperature_name(data, "tasmin")
-            and not holds_hourly(data)
-        ):
-            data = data.rename({next(iter(data.data_vars)): variable}).copy()
+        ds = data.to_dataset(name=data.name or "unnamed")
+        if temperature_name(ds, "tasmax") or temperature_name(ds, "tasmin"):
+            return ds
+        return data.to_dataset(name="tas" if holds_hourly(data.to_dataset(name="tas")) else variable)
     if not isinstance(data, xr.Dataset):
         raise InputError(
             f"The reanalysis must be an xarray Dataset or DataArray, not {type(data).__name__}. Open a file "
             "with xr.open_dataset first."
         )
-    name = temperature_name(data, variable)
-    hourly = name is None
-    if hourly and not holds_hourly(data):
-        raise InputError(
-            f"The reanalysis has neither a daily {variable} nor temperatures through the day; it holds "
-            f"{listing(data.data_vars)}. If one of these is the daily {variable}, rename it to {variable!r}."
-        )
+    return data
+
+
+def _choose(data: xr.Dataset, variable: str) -> tuple[str, bool]:
+    """The variable to use, and whether it is hourly."""
+    extreme, plain = temperature_name(data, variable), temperature_name(data, "tas")
+    if extreme and holds_daily(data[[extreme]]):
+        return extreme, False
+    if plain and holds_hourly(data):
+        return plain, True
+    if extreme:  # such as ERA5's maximum of each hour
+        return extreme, True
+    if plain and "mean" not in data[plain].attrs.get("cell_methods", ""):
+        message = f"The reanalysis's daily {plain!r} is taken to be {variable}. Rename it to say so."
+        warnings.warn(message, DataWarning, stacklevel=5)
+        return plain, False
+    raise InputError(
+        f"The reanalysis has neither a daily {variable} nor temperatures through the day; it holds "
+        f"{listing(data.data_vars)}. If one of these is the daily {variable}, rename it to {variable!r}."
+    )
+
+
+def open_reanalysis(given: xr.Dataset | xr.DataArray, variable: str) -> Reanalysis:
+    """Recognise a grid or series, daily or hourly. A daily `variable` is preferred to hourly values."""
+    data = _as_dataset(given, variable)
+    name, hourly = _choose(data, variable)
     role = "tas" if hourly else variable
-    others = [key for key in data.data_vars if key != temperature_name(data, role) and data[key].ndim > 1]
-    alone = data.drop_vars([key for key in others if "bnds" not in str(key) and "bounds" not in str(key)])
+    rivals = {
+        key for kind in ("tas", "tasmax", "tasmin") for key in names.candidates(data, kind, data.data_vars)
+    }
+    alone = data.drop_vars([*rivals, "obs_hour", "tas_at_obs"], errors="ignore")
+    alone[role] = data[name].variable
     if is_grid(alone):
         field = as_grid(alone, role)
     else:

@@ -56,8 +56,8 @@ def _cell_areas(ds: xr.Dataset) -> np.ndarray:
         return np.outer(*sides).ravel()
     if ds["lat"].ndim == 1:
         return np.ones(ds["lat"].size)
-    sides = np.gradient(EARTH_RADIUS_KM * unit_vectors(ds["lat"].values, ds["lon"].values), axis=(0, 1))
-    return np.nan_to_num(np.linalg.norm(np.cross(*sides), axis=-1).ravel())
+    steps = np.gradient(EARTH_RADIUS_KM * unit_vectors(ds["lat"].values, ds["lon"].values), axis=(0, 1))
+    return np.nan_to_num(np.linalg.norm(np.cross(steps[0], steps[1]), axis=-1).ravel())
 
 
 def _overlap(fine: np.ndarray, coarse: np.ndarray, is_lon: bool) -> sparse.csr_array:
@@ -160,8 +160,8 @@ def _as_regions(polygons: Any, name_column: str | None) -> Any:
         labels = list(range(len(shapes)))
     if not shapes or not all(isinstance(s, Geometry) and s.geom_type.endswith("Polygon") for s in shapes):
         raise InputError(
-            "regions must be polygons (regionmask Regions, a GeoDataFrame, a file, or shapely polygons), a mask "
-            "(a DataArray), a coarser grid (a Dataset with lat and lon) or a cell size in degrees."
+            "regions must be polygons (regionmask Regions, a GeoDataFrame, a file, or shapely polygons), "
+            "a mask (a DataArray), a coarser grid (a Dataset with lat and lon) or a cell size in degrees."
         )
     return regionmask.Regions(shapes, names=[str(label) for label in labels], overlap=True)
 
@@ -171,7 +171,7 @@ def _from_polygons(ds: xr.Dataset, polygons: Any, name_column: str | None) -> We
     steps = [np.diff(grid[key].values.astype(float)) for key in ("lat", "lon")] if _is_regular(ds) else []
     if steps and all(len(step) and np.allclose(step, step.mean(), rtol=1e-2) for step in steps):
         lat, lon = (
-            np.linspace(*grid[key].values[[0, -1]].astype(float), grid[key].size) for key in ("lat", "lon")
+            np.linspace(float(grid[key][0]), float(grid[key][-1]), grid[key].size) for key in ("lat", "lon")
         )
         mask = regions.mask_3D_frac_approx(lon, lat, drop=False)
     else:

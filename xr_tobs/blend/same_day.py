@@ -13,6 +13,8 @@ WITNESSES = 6
 _REACH_KM = 500.0
 _SUSPECT_SDS = 2.5
 _LOCAL_EVENT_KM = 80.0
+# A residual beyond both of these (°C, and standard deviations) is an error however many stations share it.
+_WILDEST_WEATHER, _WILDEST_SDS = 20.0, 6.0
 # Probability, factor on the usual covariance, and the variances in °C² of a local and of a regional anomaly.
 _REGIMES = np.array(
     [
@@ -35,8 +37,11 @@ def sound_density(
     covariances = np.stack([row[1] * covariance + row[2] * local + row[3] for row in _REGIMES])
     order = np.argsort(distance_km, axis=1, kind="stable")
     order[np.take_along_axis(distance_km, order, axis=1) > _REACH_KM] = -1
-    limits = _SUSPECT_SDS * np.sqrt(np.diag(covariance))
-    return _densities(np.ascontiguousarray(residuals.T), covariances, order, limits, np.log(outlier_odds)).T
+    sd = np.sqrt(np.diag(covariance))
+    absurd = np.abs(residuals) > np.maximum(_WILDEST_WEATHER, _WILDEST_SDS * sd)[:, None]
+    credible = np.ascontiguousarray(np.where(absurd, np.nan, residuals).T)
+    densities = _densities(credible, covariances, order, _SUSPECT_SDS * sd, np.log(outlier_odds)).T
+    return np.where(absurd, 0.0, densities)
 
 
 @compiled

@@ -99,7 +99,7 @@ def _matched(other: xr.Dataset, name: str, places: xr.Dataset) -> np.ndarray | N
     arrays = (array.values.ravel() for array in xr.broadcast(other[name], other[lat], other[lon]))
     values, *position = np.stack(list(arrays))
     placed = np.isfinite(position[0] + position[1])
-    here = np.nan_to_num([places["lat"].values, places["lon"].values])
+    here = np.nan_to_num(places["lat"].values), np.nan_to_num(places["lon"].values)
     distance, index = nearest(*here, position[0][placed], position[1][placed], 1)
     return (
         np.where(distance[:, 0] < 0.01, values[placed][index[:, 0]], np.nan)
@@ -111,7 +111,7 @@ def _matched(other: xr.Dataset, name: str, places: xr.Dataset) -> np.ndarray | N
 def _with_clocks(places: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
     """Places without a clock keep that of the nearest station."""
     stations = fit.isel(station=np.isfinite(fit["lat"].values + fit["lon"].values))
-    here = np.nan_to_num([places["lat"].values, places["lon"].values])
+    here = np.nan_to_num(places["lat"].values), np.nan_to_num(places["lon"].values)
     index = nearest(*here, stations["lat"].values, stations["lon"].values, 1)[1][:, 0]
     unknown = (places["timezone"].values == "") & np.isnan(places["utc_offset"].values)
     clocks = {
@@ -130,7 +130,8 @@ def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Targets:
     own = at is None or isinstance(at, Real)
     others = [source.source] if own else []
     if own and not source.gridded and "covariate" in fit.dims:
-        others.append(fit["covariate_value"].to_dataset("covariate"))
+        table = fit["covariate_value"].reset_coords(drop=True).to_dataset("covariate")
+        others.append(table.assign(lat=fit["lat"].variable, lon=fit["lon"].variable))
     at = _default_places(fit, source, None if at is None else positive("at", at)) if own else as_places(at)
     lat, lon = (str(names.find(at, role)) for role in ("lat", "lon"))
     space = tuple(str(dim) for dim in dict.fromkeys(at[lat].dims + at[lon].dims))
@@ -146,7 +147,7 @@ def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Targets:
         places, sizes, coords = _grid(at, layout)
     if np.isnan(places["lat"].values + places["lon"].values).all():
         raise InputError("No place to downscale to has a position. Give them lat and lon.")
-    wanted = fit["covariate"].values.astype(str) if "covariate" in fit.dims else []
+    wanted = fit["covariate"].values.astype(str).tolist() if "covariate" in fit.dims else []
     columns = [_covariate(name, at, layout, places, others) for name in wanted]
     covariates = np.array(columns, float).reshape(len(columns), places.sizes["station"]).T
     places = _with_clocks(places, fit)
@@ -156,12 +157,12 @@ def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Targets:
 
 def _grid(at: xr.Dataset, layout: Layout) -> tuple[xr.Dataset, dict[str, int], dict[str, xr.Variable]]:
     lat, lon = positions(at, layout)
-    flat = {"lat": ("station", lat), "lon": ("station", lon)}
+    flat: dict[str, tuple] = {"lat": ("station", lat), "lon": ("station", lon)}
     for role in ("elevation", "utc_offset", "timezone"):
         if name := names.find(
             at, role, [key for key in at.variables if set(at[key].dims) <= set(layout.space)]
         ):
-            flat[name] = ("station", per_station(at, layout, name), at[name].attrs)  # type: ignore[assignment]
+            flat[name] = ("station", per_station(at, layout, name), at[name].attrs)
     points = Layout(_NO_TIME, _NO_TIME, ("station",), "lat", "lon")
     places = xr.Dataset(coords=station_coords(xr.Dataset(coords=flat), points))
     given = at.variables[layout.lat], at.variables[layout.lon]

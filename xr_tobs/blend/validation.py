@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_tobs.blend import layout
@@ -40,7 +41,7 @@ def _predict(pairs: xr.Dataset, station: int, settings: Settings, samples: int, 
 def _scores(result: xr.Dataset, observed: xr.DataArray, reanalysis: xr.DataArray) -> xr.Dataset:
     predicted = result["predicted"].where(observed.notnull())
     inside = (observed >= result["lower"]) & (observed <= result["upper"])
-    scores = {
+    scores: dict[str, tuple[xr.DataArray, dict]] = {
         "rmse": (np.sqrt(((predicted - observed) ** 2).mean("time")), layout.DIFFERENCE),
         "reanalysis_rmse": (np.sqrt(((reanalysis - observed) ** 2).mean("time")), layout.DIFFERENCE),
         "bias": ((predicted - observed).mean("time"), layout.DIFFERENCE),
@@ -51,7 +52,7 @@ def _scores(result: xr.Dataset, observed: xr.DataArray, reanalysis: xr.DataArray
         ),
     }
     for label, values in (("observed", observed), ("predicted", predicted)):
-        table = values.to_pandas()
+        table = pd.DataFrame(values.values)
         columns = [table.mean(axis=1), *(table.quantile(tail, axis=1) for tail in _TAILS)]
         scores[f"{label}_statistic"] = (
             xr.DataArray(np.transpose(columns), dims=("station", "statistic")),
@@ -72,7 +73,7 @@ def cross_validate(pairs: xr.Dataset, settings: Settings, samples: int, residual
     whole = fit_pairs(pairs, replace(settings, chains=1))
     variable = pairs.attrs["blend_variable"]
     predictions = np.full((3, *pairs[variable].shape), np.nan)
-    for station in fitted:
+    for station in fitted.tolist():
         try:
             predictions[:, station] = _predict(pairs, station, settings, samples, residuals)
         except InputError as error:
