@@ -104,7 +104,7 @@ def test_stabilising_caps_the_radius_and_leaves_stable_matrices_alone(lags):
 
 def test_autoregressions_stay_stable_when_kriging_extrapolates(small):
     steep = small.tobs.fit_generator(elevation=True)
-    steep.coefficient.loc[{"extreme": "tasmax", "term": "lag_tasmax"}] = 0.5 + steep.elevation / 6000
+    steep.coefficient.loc[{"extreme": "tasmax", "term": "lag_tasmax"}] = 0.5 + steep.elevation / 5000
     summit = {"lat": 39.0, "lon": -105.0, "elevation": 6000.0}
     lags = steep.tobs.generator_parameters(summit).coefficient.sel(term=LAG_TERMS).squeeze()
     assert np.abs(np.linalg.eigvals(lags)).max() == pytest.approx(0.98)

@@ -33,7 +33,7 @@ class GeneratorMethods:
             More regressors on ``time`` or ``(station, time)``: a Dataset, a dict of DataArrays, or names of
             variables in this Dataset.
         elevation
-            Whether the coefficients' spatial means are linear in elevation. Left out, a test decides for each.
+            Whether the coefficients' means are linear in elevation. Left out, a test decides for each.
         weather
             ``"kernel"``, the non-stationary estimate, or ``"stationary"``, the bivariate Matérn baseline.
         gaps

@@ -12,7 +12,6 @@ from xr_tobs.generator import climate, storage
 from xr_tobs.generator.arguments import number_or_none, whole_number
 from xr_tobs.generator.fit import centred, station_targets
 from xr_tobs.generator.gaps import pair_correlations
-from xr_tobs.generator.simulate import simulate
 from xr_tobs.generator.storage import DIFFERENCE, EXTREMES, NUMBER, ON_SCALE
 from xr_tobs.io.cf import finish
 
@@ -34,7 +33,7 @@ def _extremes(ds: xr.Dataset, fit: xr.Dataset) -> np.ndarray:
 
 def _replicates(fit: xr.Dataset, samples: int, seed: int | None) -> Iterator[np.ndarray]:
     """Simulations of the record, with its gaps."""
-    simulated = simulate(fit, samples=samples, seed=seed, copy_gaps=True)
+    simulated = fit.tobs.simulate(samples=samples, seed=seed, copy_gaps=True)
     for sample in range(samples):
         yield _extremes(simulated[list(EXTREMES)].isel(sample=sample).compute(), fit)
 
@@ -93,7 +92,7 @@ def autocorrelation(fit: xr.Dataset, lags: int = 20) -> xr.Dataset:
         products = np.einsum("est,est->es", values[early], values[late])
         return _ratio(products, (observed[early] & observed[late]).sum(axis=-1))
 
-    correlation = np.stack([covariance(days) for days in lag], axis=-1) / covariance(0)[..., None]
+    correlation = np.stack([covariance(days) for days in lag.tolist()], axis=-1) / covariance(0)[..., None]
     attrs = {"long_name": "autocorrelation of the residual"} | NUMBER
     variables = {"autocorrelation": (("extreme", "station", "lag"), correlation, attrs)}
     return finish(

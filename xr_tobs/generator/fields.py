@@ -41,7 +41,7 @@ def _significant_gain(count: int) -> float:
 
 
 def _within_reach(elevation: np.ndarray, stations: np.ndarray) -> np.ndarray:
-    """Elevations no further outside the stations' range than it is wide, beyond which a slope means little."""
+    """Elevations no further outside the stations' range than it is wide; a slope means little beyond."""
     return np.clip(elevation, stations.min() - np.ptp(stations), stations.max() + np.ptp(stations))
 
 

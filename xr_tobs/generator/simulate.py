@@ -202,16 +202,17 @@ def _with_gaps(result: xr.Dataset, fit: xr.Dataset, days: Days) -> xr.Dataset:
 
 def simulate(
     fit: xr.Dataset,
-    time: Any = None,
-    at: Any = None,
+    time: Any,
+    at: Any,
     *,
-    samples: int = 1,
-    seed: int | None = None,
-    covariates: Any = None,
-    copy_gaps: bool = False,
-    drift_year: float | None = None,
-    terms: int | None = 128,
+    samples: int,
+    seed: int | None,
+    covariates: Any,
+    copy_gaps: bool,
+    drift_year: float | None,
+    terms: int | None,
 ) -> xr.Dataset:
+    """See `GeneratorMethods.simulate`."""
     storage.settings_of(fit)
     if copy_gaps and at is not None:
         raise InputError("Only the stations have gaps to copy. Leave out `at`, or copy_gaps.")

@@ -152,7 +152,7 @@ def held_out(fit: xr.Dataset, stations: Any = None) -> xr.Dataset:
     )
     if not len(chosen) or (chosen < 0).any():
         raise InputError(f"stations must be among the fitted ones: {listing(ids)}.")
-    predictions = [_predict_left_out(model, station) for station in chosen]
+    predictions = [_predict_left_out(model, station) for station in chosen.tolist()]
     mean, variance, spread = (np.stack(part, axis=-1) for part in zip(*predictions, strict=True))
     own, error = (table[:, chosen].swapaxes(1, 2) for table in model.comparable_coefficients())
     sd = np.sqrt(variance + error)

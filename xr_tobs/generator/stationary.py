@@ -70,7 +70,11 @@ def _groups(values: np.ndarray) -> list[tuple[np.ndarray, int, np.ndarray]]:
     if len(list(same_gaps(observed))) > affordable:
         values = values[np.linspace(0, len(values) - 1, affordable).astype(int)]
     return [
-        (np.flatnonzero(seen), len(days), np.linalg.qr(values[days][:, seen].astype(float), mode="r").T)
+        (
+            np.flatnonzero(seen),
+            len(days),
+            np.transpose(np.linalg.qr(values[days][:, seen].astype(float), mode="r")),
+        )
         for seen, days in same_gaps(np.isfinite(values))
     ]
 

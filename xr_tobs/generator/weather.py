@@ -39,7 +39,7 @@ def time_bandwidth(residual: np.ndarray, slot: np.ndarray) -> float:
         others = time_kernel(np.exp(log_bandwidth)) - np.eye(DAYS_OF_YEAR)
         return float((counts * (local - (squares @ others) / (counts @ others)) ** 2).sum())
 
-    trials = np.linspace(*np.log(TIME_BANDWIDTH_BOUNDS), 12)
+    trials = np.log(np.geomspace(*TIME_BANDWIDTH_BOUNDS, 12))
     best = int(np.argmin([error(trial) for trial in trials]))
     bracket = trials[np.clip([best - 1, best + 1], 0, len(trials) - 1)]
     return float(np.exp(optimize.minimize_scalar(error, bounds=bracket, options={"xatol": 0.01}).x))
