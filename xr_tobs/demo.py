@@ -113,7 +113,7 @@ def run(output_dir: str | os.PathLike[str] = ".", overwrite: bool = False) -> tu
     print(
         f"Withholding {WITHHELD}'s hourly readings of 2013, but for the extremes read at {HOUR}:00.\n"
         f"Correcting these to midnight from {' and '.join(neighbours['station'].values)} alone.\n"
-        "The first run compiles the numerical code, which can take a few minutes; later runs reuse it.",
+        "The first run compiles the numerical code, so it is slower than later runs.",
         flush=True,
     )
     record, truth = readings.tobs.to_daily(HOUR), readings.tobs.to_daily(24)

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.model.flags import Flag
-from xr_tobs.operations.fits import daily_of
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange
 
@@ -79,7 +78,7 @@ def _draw_adjustments(ax: Any, own: xr.Dataset, name: str, shift: np.timedelta64
 
 
 def _title(own: xr.Dataset) -> str:
-    hours = np.unique(own["obs_hour"].dropna("time")) if "obs_hour" in own else []
+    hours: Any = np.unique(own["obs_hour"].dropna("time")) if "obs_hour" in own else []
     target = f" to {style.clock_time(hours[0] or 24)}" if len(hours) == 1 else ""
     return f"{selection.place_of(own)}: the record corrected{target}"
 
@@ -109,7 +108,7 @@ class CorrectionPlots:
         own = selection.loaded(own, *wanted, "obs_hour", any_of=names)
         dates = own["time"].values
         if truth is not None:
-            truth = selection.only_station(daily_of(selection.companion(truth, own, "truth")), own, "truth")
+            truth = selection.daily_companion(truth, own, "truth")
             truth = truth[names].isel(station=0).reindex(time=dates).compute()
 
         above, below = style.panels(ax, (9, 5.8), 2, sharex=True, height_ratios=(5, 2))

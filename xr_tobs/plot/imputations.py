@@ -13,7 +13,6 @@ from xr_tobs.model.flags import Flag
 from xr_tobs.model.record import Record
 from xr_tobs.normalise import as_hourly, hour_table
 from xr_tobs.operations.arguments import wants_inference
-from xr_tobs.operations.fits import daily_of
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange
 
@@ -43,8 +42,7 @@ def _hour_of_draws(own: xr.Dataset) -> Any:
 
 def _windows(record: Any, own: xr.Dataset, hour: Any, dates: slice) -> xr.Dataset:
     """The record's extremes on those dates, with the UTC ``start`` and ``end`` of each one's window."""
-    daily = selection.only_station(daily_of(selection.companion(record, own, "record")), own, "record")
-    daily = daily.sel(time=dates).compute()
+    daily = selection.daily_companion(record, own, "record").sel(time=dates).compute()
     if not daily.sizes["time"]:
         raise InputError("record= has no dates in the times that are drawn. Give the record that was fitted.")
     hour = _hour_of_draws(own) if hour is None or wants_inference(hour) else hour

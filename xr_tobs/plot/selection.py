@@ -12,8 +12,10 @@ import xarray as xr
 from xr_tobs.clock import zone
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format
+from xr_tobs.normalise import holds_daily
 from xr_tobs.normalise.names import listing
 from xr_tobs.normalise.stations import as_text
+from xr_tobs.operations.fits import daily_of
 
 TimeRange = slice | tuple[Any, Any] | str | None
 
@@ -21,10 +23,10 @@ TimeRange = slice | tuple[Any, Any] | str | None
 def require(ds: xr.Dataset, names: Iterable[str], figure: str, source: str) -> None:
     """Refuse a Dataset that lacks any of the variables or dimensions `names`."""
     check_format(ds)
-    if not all(name in ds.data_vars or name in ds.dims for name in names):
+    if missing := [name for name in names if name not in ds.data_vars and name not in ds.dims]:
         raise InputError(
-            f"plot.{figure}() draws the result of {source}, but this Dataset holds "
-            f"{listing(ds.data_vars)}. Make that call, and plot its result."
+            f"plot.{figure}() draws the result of {source}, but this Dataset has no variable or dimension "
+            f"{missing[0]!r}. Plot the result of that call, and choose from it with station= and time=."
         )
 
 
@@ -56,7 +58,7 @@ def one_station(ds: xr.Dataset, station: Any, what: str = "this Dataset") -> xr.
     return ds.isel(station=0 if station is None else ids.index(str(station)), missing_dims="ignore")
 
 
-def one_place(ds: xr.Dataset, station: Any, main: str, dims: Iterable[str]) -> xr.Dataset:
+def one_place(ds: xr.Dataset, station: Any, main: str, dims: tuple[str, ...]) -> xr.Dataset:
     """As `one_station`, for a result whose variable `main` may then have no dimensions but `dims`."""
     ds = one_station(ds, station)
     extra = [dim for dim in ds[main].dims if dim not in dims]
@@ -86,6 +88,14 @@ def only_station(normalised: xr.Dataset, own: xr.Dataset, argument: str) -> xr.D
     if name_of(own) is None:
         raise InputError(f"{argument}= holds several places. Choose the result's own with .sel().")
     return one_station(normalised, name_of(own), f"{argument}=").expand_dims("station")
+
+
+def daily_companion(other: Any, own: xr.Dataset, argument: str) -> xr.Dataset:
+    """A daily record or a fit given beside a result, normalised and cut to the result's station."""
+    other = companion(other, own, argument)
+    if not holds_daily(other):
+        raise InputError(f"{argument}= must be a daily record. Make one of readings with .tobs.to_daily().")
+    return only_station(daily_of(other), own, argument)
 
 
 def clock_of(ds: xr.Dataset) -> tzinfo:

@@ -34,7 +34,7 @@ def _pooled(by_period: xr.Dataset, names: list[str]) -> xr.Dataset:
     return xr.Dataset(means)
 
 
-def _true_summaries(truth: Any, source: xr.Dataset, own: xr.Dataset) -> xr.Dataset:
+def _true_summaries(truth: Any, source: xr.Dataset, own: xr.Dataset, names: list[str]) -> xr.Dataset:
     """Over the same times as `source`, which is hourly data or their summaries."""
     truth = selection.companion(truth, own, "truth")
     if "hour" not in truth.dims:
@@ -45,8 +45,8 @@ def _true_summaries(truth: Any, source: xr.Dataset, own: xr.Dataset) -> xr.Datas
             )
         same_times = selection.within(truth, slice(*source["time"].values[[0, -1]]))
         return selection.only_station(summaries(same_times), own, "truth").isel(station=0)
-    selection.require(truth, ("mean_tasmax", "days"), "summaries", "hourly.tobs.summaries() as truth=")
-    truth = selection.one_place(truth, None, "mean_tasmax", ("hour", "time"))
+    selection.require(truth, (*names, "days"), "summaries", "hourly.tobs.summaries() as truth=")
+    truth = selection.one_place(truth, None, names[0], ("hour", "time"))
     if "time" in own.coords:
         if "time" not in truth.coords or not np.isin(own["time"], truth["time"]).all():
             raise InputError("truth= lacks some of these periods. Summarise it with the same freq=.")
@@ -109,7 +109,7 @@ class SummaryPlots:
         else:
             selection.require(self._ds, (*names, "days", "hour"), "summaries", "draws.tobs.summaries()")
             source = own = selection.within(selection.one_place(self._ds, station, names[0], _DIMS), time)
-        true = None if truth is None else _pooled(_true_summaries(truth, source, own), names)
+        true = None if truth is None else _pooled(_true_summaries(truth, source, own, names), names)
         title, own = selection.place_of(own) + _times_covered(source), _pooled(own, names)
 
         rows, columns = (2, 2) if len(names) == 4 else (1, len(names))
