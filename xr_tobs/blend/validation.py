@@ -42,8 +42,8 @@ def _scores(result: xr.Dataset, observed: xr.DataArray, reanalysis: xr.DataArray
     predicted = result["predicted"].where(observed.notnull())
     inside = (observed >= result["lower"]) & (observed <= result["upper"])
     scores: dict[str, tuple[xr.DataArray, dict]] = {
-        "rmse": (np.sqrt(((predicted - observed) ** 2).mean("time")), layout.DIFFERENCE),
-        "reanalysis_rmse": (np.sqrt(((reanalysis - observed) ** 2).mean("time")), layout.DIFFERENCE),
+        "rmse": (((predicted - observed) ** 2).mean("time") ** 0.5, layout.DIFFERENCE),
+        "reanalysis_rmse": (((reanalysis - observed) ** 2).mean("time") ** 0.5, layout.DIFFERENCE),
         "bias": ((predicted - observed).mean("time"), layout.DIFFERENCE),
         "coverage": (inside.where(observed.notnull()).mean("time"), layout.NUMBER),
         "days": (
