@@ -5,6 +5,9 @@ import dask
 import pytest
 from hypothesis import settings
 
+from xr_tobs.errors import InputError
+from xr_tobs.sampling import require
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -26,3 +29,13 @@ def no_compute():
         raise AssertionError("something was computed")
 
     return lambda: dask.config.set(scheduler=refuse)
+
+
+@pytest.fixture(scope="session")
+def needs_cmdstan():
+    try:
+        require("stan")
+    except InputError as error:
+        if os.environ.get("CI", "").lower() == "true":
+            raise
+        pytest.skip(str(error))

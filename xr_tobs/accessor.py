@@ -92,7 +92,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             How many of the nearest stations with data serve each target, and from how far.
         """
         fit = fit_gp.fit_gp(self._ds, hourly, kernel, params, neighbours, max_distance_km)
-        if is_lazy(self._ds, params, *(hourly if isinstance(hourly, list | tuple) else [hourly])):
+        if is_lazy(self._ds, params, *fit_gp.as_list(hourly)):
             return fit
         fit = computed(fit)
         fit_gp.report_fit(fit)
@@ -137,7 +137,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         hour: Hour = None,
         to: float | str | xr.DataArray = 24,
         *,
-        samples: int = 96,
+        samples: int = 64,
         seed: int | None = None,
         sampler: str = "gibbs",
         extremes: str | None = None,
@@ -215,7 +215,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         return segments.segments(self._ds)
 
     def variogram(self, max_lag: int = 48, *, kernel: str | None = None, params: Params = None) -> xr.Dataset:
-        """``empirical`` and ``fitted`` semivariograms on (station, other, lag), of hourly data or of a fit."""
+        """``empirical`` and ``fitted`` semivariograms on (station, other, lag), of hourly data or a fit."""
         fit = self._ds
         if "parameters" not in fit or kernel is not None or params is not None:
             fit = fit_gp.fit_gp(hourly_of(fit), kernel=kernel, params=params)

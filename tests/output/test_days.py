@@ -53,11 +53,11 @@ def test_to_daily_agrees_with_pandas(seed, hour):
 def test_the_window_is_half_open_unless_closed():
     ds = ramp(range(73))
     half, closed = to_daily(ds, 7).squeeze(), to_daily(ds, 7, closed=True).squeeze()
-    np.testing.assert_allclose(half.tasmax, [np.nan, 3.1, 5.5, np.nan])
-    np.testing.assert_allclose(half.tasmin, [np.nan, 0.8, 3.2, np.nan])
-    np.testing.assert_allclose(closed.tasmin, [np.nan, 0.7, 3.1, np.nan])
+    np.testing.assert_allclose(half.tasmax, [3.1, 5.5])
+    np.testing.assert_allclose(half.tasmin, [0.8, 3.2])
+    np.testing.assert_allclose(closed.tasmin, [0.7, 3.1])
     assert half.extremes == "sampled" and closed.extremes == "continuous" and (half.obs_hour == 7).all()
-    assert half.time_bnds[1, 1] == np.datetime64("2015-06-02T07")
+    assert half.time_bnds[0, 1] == np.datetime64("2015-06-02T07")
 
 
 def test_the_mark_survives_the_loss_of_global_attributes():

@@ -1,22 +1,9 @@
-import os
-
 import numpy as np
 import pytest
 from scipy.linalg import cho_solve_banded, toeplitz
 
-from xr_tobs.errors import InputError
-from xr_tobs.sampling import SAMPLERS, banded, get_sampler, require
+from xr_tobs.sampling import SAMPLERS, banded, get_sampler
 from xr_tobs.sampling.problem import Problem, Thermometer, Tuning
-
-
-@pytest.fixture(scope="session")
-def needs_cmdstan():
-    try:
-        require("stan")
-    except InputError as error:
-        if os.environ.get("CI", "").lower() == "true":
-            raise
-        pytest.skip(str(error))
 
 
 @pytest.fixture(params=SAMPLERS)

@@ -21,7 +21,7 @@ OFFSET_SD = 0.4  # °C, of each station's own slowly varying offset
 STEPS_AN_HOUR = 12  # resolution of the residual's autocovariance
 LAPSE_RATE = 0.0065  # °C for each metre
 _SPECTRUM_HOURS = 1024
-_TOLERANCE = 2e-3
+_TOLERANCE = 1e-2  # root mean square of what is left unexplained, in standard deviations
 _MOST_ITERATIONS = 200
 
 
@@ -36,8 +36,7 @@ class Conditional:
     autocovariance: np.ndarray  # (pattern, lag in steps) of the residual, without the noise
     noise: float  # standard deviation
     departures: np.ndarray  # (neighbour, hour) each neighbour, gaps filled, less the target's mean
-    surprises: np.ndarray  # (neighbour, hour) each neighbour less its prediction from the rest, over its sd
-    innovations: np.ndarray  # (neighbour, hour) the same, whitened
+    innovations: np.ndarray  # (neighbour, hour) each less its prediction from the rest, whitened
 
 
 def _tapered(kernel: Kernel, values: Values, sites: Sites, steps: int = 1) -> np.ndarray:
@@ -162,8 +161,6 @@ def condition(kernel: Kernel, values: Values, sites: Sites, lattice: np.ndarray)
     filled = irfft(_multiply(np.ascontiguousarray(spectrum[:, 1:]), weights), length)[:, :hours]
 
     own = np.diagonal(precision).T.real
-    weather = np.arange(own.shape[1]) > length / 200  # periods shorter than the stations' slow offsets
-    surprises = irfft(weights / own * weather, length) / np.sqrt((weather / own).mean(axis=1, keepdims=True))
     brief = np.ones((1, 3), bool)
     present = binary_closing(np.pad(seen[:, :hours], ((0, 0), (2, 2))), brief)[:, 2:-2]
     _, first, pattern = np.unique(2 ** np.arange(count) @ present, return_index=True, return_inverse=True)
@@ -176,6 +173,5 @@ def condition(kernel: Kernel, values: Values, sites: Sites, lattice: np.ndarray)
         autocovariance=_autocovariances(kernel, values, sites, table, present[:, first].T),
         noise=values["noise"],
         departures=filled[1:] - filled[0],
-        surprises=np.where(seen, surprises, np.nan)[:, :hours],
         innovations=np.where(seen, irfft(weights / np.sqrt(own), length), np.nan)[:, :hours],
     )

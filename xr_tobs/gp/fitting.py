@@ -93,7 +93,7 @@ def fit(
     ``values`` is (site, n), the sites in order of preference. With too few readings, the result is
     the kernel's starting values, and rests on none.
     """
-    chunks = _sample(time, values, starts)
+    chunks = _sample(time, values, starts) if values.size else []
     raw = [readings for _, _, readings in chunks]
     count = sum(map(len, raw))
     if count < _FEWEST_READINGS:

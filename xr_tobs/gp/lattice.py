@@ -22,7 +22,7 @@ def _nearest_on_lattice(time: np.ndarray, value: np.ndarray, first: int, count: 
 
 
 def to_lattice(time: np.ndarray, values: np.ndarray, first: int, count: int) -> np.ndarray:
-    """Readings of shape (site, n) at the hours ``first, first + 1, ...``; NaN where none is within 30 minutes.
+    """Readings of shape (site, n) at ``count`` hours from ``first``; NaN where none is within 30 minutes.
 
     The nearest reading is carried to the hour along the local slope. Interpolating instead would
     smooth the series by an amount that depends on the minute at which a station reports.

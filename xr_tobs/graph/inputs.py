@@ -44,10 +44,10 @@ class NeighbourIndex:
             self.ranked.append(ranked)
 
     def any_in_range(self) -> np.ndarray:
-        return (np.hstack(self.ranked) >= 0).any(axis=1)
+        return np.hstack(self.ranked).max(axis=1, initial=-1) >= 0
 
     def open_during(self, start: float, end: float) -> np.ndarray:
-        """Shape (place, some): the nearest stations open at some time in the span, then cells; -1 for none."""
+        """Shape (place, some): the nearest stations open during the span, then cells; -1 for none."""
         stations, cells = self.ranked
         active = np.append((self.network.opened <= end) & (self.network.closed >= start), False)[stations]
         first = np.argsort(~active, axis=1, kind="stable")[:, : self.candidates]

@@ -86,7 +86,7 @@ def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Arr
     blocks = _station_blocks(len(inputs.ids), windows, outputs)
     stations, each = tuple(map(len, blocks)), (1,) * len(windows)
     graph, name = _block_layer(inputs, job, windows, blocks)
-    boxes = da.Array(graph, name, (stations, each), meta=np.empty((0, 0), object))
+    boxes: Any = da.Array(graph, name, (stations, each), meta=np.empty((0, 0), object))
 
     def unpack(
         function: Any, key: str, output: Output, lengths: tuple[int, ...], *more: da.Array
@@ -103,14 +103,15 @@ def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Arr
             meta=np.empty((0,) * (len(lead) + 2), output.dtype),
         )
 
-    notes = {"status": np.int8, "reason": tasks.REASON_DTYPE, "nearest_km": np.float32}
+    notes: dict[str, Any] = {"status": np.int8, "reason": tasks.REASON_DTYPE, "nearest_km": np.float32}
     arrays = {key: unpack(tasks.pick, key, Output("date", dtype), each) for key, dtype in notes.items()}
     dates = tuple(window.core.stop - window.core.start for window in windows)
     arrays |= {
         key: unpack(tasks.pick, key, out, dates) for key, out in outputs.items() if out.along == "date"
     }
     if stitched := tuple(key for key, output in outputs.items() if output.along == "instant"):
-        tails, before = unique_name("overlap"), {}
+        tails = unique_name("overlap")
+        before: Graph = {}
         for k, w in np.ndindex(boxes.numblocks):
             key = (tails, k, w)
             before[key] = (

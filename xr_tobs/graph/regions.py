@@ -1,4 +1,4 @@
-"""Fitting the kernel by region, lazily. A region depends on a target's own position, never on other targets."""
+"""Fitting the kernel by region, lazily. A target's region never depends on the other targets."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +57,7 @@ class _Sample:
 def _fit_region(
     name: str, check: bool, sample: _Sample, given: np.ndarray | None, *data: np.ndarray
 ) -> np.ndarray:
-    """One row: the parameters, the log-likelihood and the number of readings. ``data`` is tas, then offsets."""
+    """One row: parameters, log-likelihood and number of readings. ``data`` is tas, then offsets."""
     kernel, spans, sites = get_kernel(name), len(sample.times), sample.sites
     values, time = np.hstack(data[:spans])[sample.order].astype(float), np.concatenate(sample.times)
     if check:

@@ -70,6 +70,6 @@ class Source:
         return TaskRef(key)
 
 
-def lazy_arrays(*sources: Source | None) -> list[da.Array]:
+def lazy_arrays(*sources: Source | None) -> list[Any]:
     """The dask arrays on which a graph built from these sources depends."""
     return [source.array for source in sources if source is not None and source.lazy]

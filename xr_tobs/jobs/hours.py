@@ -21,7 +21,8 @@ def _periods(scene: Scene) -> list[tuple[int, slice]]:
     firsts = np.flatnonzero(np.diff(scene.by_date["period"][core], prepend=-1))
     edges = np.append(firsts + core.start, core.stop)
     return [
-        (first, slice(start, stop)) for first, start, stop in zip(firsts, edges[:-1], edges[1:], strict=True)
+        (int(first), slice(start, stop))
+        for first, start, stop in zip(firsts, edges[:-1], edges[1:], strict=True)
     ]
 
 

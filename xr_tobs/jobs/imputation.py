@@ -16,6 +16,7 @@ from xr_tobs.sampling.diagnostics import ess, rhat
 POOR_RHAT = 1.3
 POOR_SHARE = 0.03  # of times; a few days whose peak may lie at either end always mix slowly
 POOR_ESS_SHARE = 0.1  # of the draws, at the median time
+_FEWEST_POOR = 10
 _FEWEST_JUDGED_DRAWS = 12  # in a chain
 
 
@@ -34,7 +35,7 @@ def judge_convergence(outcome: Outcome, rhats: np.ndarray, sizes: np.ndarray, sh
     if shape[1] < _FEWEST_JUDGED_DRAWS or not known.any():
         return
     poor, typical = np.mean(rhats[known] > POOR_RHAT), np.median(sizes[known])
-    if poor > POOR_SHARE or typical < POOR_ESS_SHARE * shape[0] * shape[1]:
+    if poor > max(POOR_SHARE, _FEWEST_POOR / known.sum()) or typical < POOR_ESS_SHARE * shape[0] * shape[1]:
         outcome.status = Status.POOR_CONVERGENCE
         outcome.reason = (
             f"R-hat exceeds {POOR_RHAT} for {poor:.0%} of values and the median ESS is {typical:.0f}; "

@@ -21,7 +21,10 @@ DRAWS = 32
 READING_SD = 0.3  # °C: of tas_at_obs about the curve, since it is seldom read on the very minute
 _DEPENDENCE = 2.0  # residuals of adjacent days and extremes are not independent
 _PRIOR_DAYS = 15  # how many days' evidence the neighbours' noise level is worth
-T = dict(g=0.4, nu=10.0, level=1.0, side=0.5)
+# Exponents with which the extremes' noise is passed on to the hours: where it is above the model's, where
+# it is below (extremes can be calm while other hours are not), and for the contrast of day and night.
+_NOISIER, _CALMER, _CONTRAST = 0.4, 0.1, 0.35
+_TAIL_DEGREES = 10.0  # of freedom, for a single day's own scale
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class Calibrated:
 def _simulated_record(
     mean: np.ndarray, draws: np.ndarray, start: np.ndarray, stop: np.ndarray, excess: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each draw's record, the element that sets each value, both (days, 3, draws), and the excess's variance."""
+    """Each draw's record and the elements that set it, both (days, 3, draws), and the excess's variance."""
     count = draws.shape[1]
     record = np.zeros((len(start), 3, count), np.float32)
     holder = np.zeros((len(start), 3, count), np.int32)
@@ -109,14 +112,14 @@ def _noise_ratios(errors: np.ndarray, record: np.ndarray, fixed: np.ndarray) -> 
 def _noise_scale(
     prior: Prior, times: np.ndarray, days: Days, ratios: np.ndarray, squares: np.ndarray
 ) -> np.ndarray:
-    """The maximum speaks for the day's noise and the minimum for the night's; a surprising day is a noisy one."""
+    """Maxima speak for the day's noise and minima for the night's; a surprising day is a noisy one."""
     climate = prior.conditional.climate
     swing = prior.at(climate - running_mean(climate, 24), times)
-    contrast = T["side"] * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
-    variance = T["level"] * np.exp(T["g"] * np.log(ratios).mean() + contrast)
+    contrast = _CONTRAST * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
+    variance = np.exp((_NOISIER if ratios.prod() > 1 else _CALMER) * np.log(ratios).mean() + contrast)
     known = np.isfinite(squares)
-    by_day = (T["nu"] + np.where(known, np.minimum(squares, 25), 0).sum(axis=1)) / (
-        T["nu"] + known.sum(axis=1)
+    by_day = (_TAIL_DEGREES + np.where(known, np.minimum(squares, 25), 0).sum(axis=1)) / (
+        _TAIL_DEGREES + known.sum(axis=1)
     )
     used = days.stop > days.start
     middle = (times[days.start[used]] + times[days.stop[used] - 1]) / 2
@@ -152,12 +155,8 @@ def calibrate(prior: Prior, times: np.ndarray, days: Days, detailed: bool = True
         ratios = _noise_ratios(errors, record, fixed)
 
     sd = np.sqrt(spread * np.append(ratios, ratios.mean()) + fixed)
-    wrong = outliers.improbable(days.values, days.values - errors, sd)
     joined = (days.start[1:] == days.stop[:-1] - 1) & (days.thermometer is not None)
-    wrong[days.values[:, MIN] > days.values[:, MAX], :AT_OBS] = True
-    wrong |= outliers.contradictory(
-        np.where(wrong, np.nan, days.values), np.abs(errors) / sd, joined, days.rounding
-    )
+    wrong = outliers.wrong_values(days.values, days.values - errors, sd, joined, days.rounding)
     if prior.adaptive and detailed:
         squares = np.where(wrong, np.nan, errors / sd)[:, :AT_OBS] ** 2
         residual = residual.scaled(_noise_scale(prior, times, days, ratios, squares))

@@ -102,6 +102,23 @@ def _most_probable(
     return path
 
 
+@compiled
+def one_hour_throughout(log_likelihood: np.ndarray) -> np.ndarray:
+    """From (days, STATES) to each hour's total, where the hour is kept but the dating may change."""
+    rate, totals = CHANGES_A_YEAR / 365.25, np.zeros(24)
+    for hour in range(24):
+        belief = DATING_PRIOR.copy()
+        for day in range(len(log_likelihood)):
+            top, total = log_likelihood[day, hour::24].max(), 0.0
+            for dating in range(len(belief)):
+                ahead = (1 - rate) * belief[dating] + rate * DATING_PRIOR[dating]
+                belief[dating] = ahead * np.exp(log_likelihood[day, 24 * dating + hour] - top)
+                total += belief[dating]
+            belief /= total
+            totals[hour] += top + np.log(total)
+    return totals
+
+
 @dataclass(frozen=True)
 class HourChain:
     log_likelihood: np.ndarray  # (days, STATES)

@@ -7,7 +7,7 @@ from scipy.special import logsumexp, softmax
 
 from xr_tobs.model.calibration import Calibrated, Days, calibrate
 from xr_tobs.model.flags import Skipped, Status
-from xr_tobs.model.hour_chain import STATES, HourChain, dating_of, hours_of
+from xr_tobs.model.hour_chain import DATING_PRIOR, STATES, HourChain, dating_of, hours_of, one_hour_throughout
 from xr_tobs.model.hour_likelihood import daily_log_likelihoods
 from xr_tobs.model.posterior import covering_hours, lay_out
 from xr_tobs.model.prior import Prior
@@ -29,9 +29,8 @@ def _follows_neighbours(record: Record, expected: np.ndarray, usable: np.ndarray
         return True
     limit = 3 * np.percentile(np.abs(observed), 90)
     observed = np.clip(observed, -limit, limit)
-    return bool(
-        observed @ predicted > _WEAKEST_CORRELATION * np.linalg.norm(observed) * np.linalg.norm(predicted)
-    )
+    weakest = _WEAKEST_CORRELATION + 2 / np.sqrt(len(observed))  # the habit was chosen to fit
+    return bool(observed @ predicted > weakest * np.linalg.norm(observed) * np.linalg.norm(predicted))
 
 
 class HourEvidence:
@@ -73,9 +72,18 @@ class HourEvidence:
         return np.tensordot(weights, self.table, 1)
 
     def of_days(self, days: slice) -> np.ndarray:
-        """Shape (state,), for one habit and one delay throughout those days."""
-        total = logsumexp(self.table[:, days].sum(axis=1) + _DELAY_LOG_PRIOR[:, None], axis=0)
-        return total - total.max()
+        """Shape (state,), for one hour and one delay throughout those days.
+
+        An hour does not lose by a spell of misdated values; its evidence is shared out among the datings
+        by how well each fits all the days.
+        """
+        table = self.table[:, days]
+        if not table.any():
+            return np.zeros(STATES)
+        hours = logsumexp([one_hour_throughout(each) for each in table] + _DELAY_LOG_PRIOR[:, None], axis=0)
+        datings = logsumexp(table.sum(axis=1) + _DELAY_LOG_PRIOR[:, None], axis=0).reshape(-1, 24)
+        total = hours + datings - logsumexp(datings, axis=0, b=DATING_PRIOR[:, None])
+        return total.ravel() - total.max()
 
 
 def _extremes(curve: np.ndarray, days: Days) -> np.ndarray:

@@ -13,7 +13,7 @@ from xr_tobs.model.calibration import READING_SD, Calibrated, Days
 from xr_tobs.model.record import AT_OBS, MAX, MIN, Dating, Record
 
 HOURS = np.array([24.0, *range(1, 24)])  # index 0 is midnight
-T = dict(nu=6.0, gain=0.04, obs=0.7, floor=0.03)
+T = dict(nu=10.0, gain=0.04, obs=0.7, floor=0.03)
 
 
 @compiled
@@ -69,7 +69,7 @@ def _score(
     gain: float,
     obs: float,
 ) -> np.ndarray:
-    """Log-likelihoods of shape (days, hours), for ``values`` (days, 3) read at elements ``ends`` (days, hours).
+    """Log-likelihoods of ``values`` (days, 3) if read at the elements ``ends`` (days, hours).
 
     Each hour follows the record's bias with its own slow filter, so that no offset can pass for evidence.
     """

@@ -1,11 +1,14 @@
 """From a whole record's evidence to statements about its hour of observation."""
 
 import numpy as np
+from scipy.ndimage import convolve1d
 from scipy.special import softmax
 
 from xr_tobs.model.hour_chain import DATING_PRIOR, HourChain, dating_of, hours_of
 
 FILE_TRUST = 0.8  # the prior probability that the time on file is about right
+# Shade, a valley or a slow shelter shifts a site's daily cycle, which no record can tell from the hour.
+_SITE_SHIFT = 0.08
 _ARC_HOURS = 2.0
 _CLEAR = 0.5  # the probability that must lie within _ARC_HOURS of an hour, for it to be named
 _AGREEMENT_HOURS = 1.5
@@ -22,7 +25,7 @@ def _near(probability: np.ndarray, hours: np.ndarray, within: float) -> np.ndarr
 
 
 def prior_from_file(hours: np.ndarray) -> np.ndarray:
-    """Shape (days, 24). Where a date has no time on file, the latest one before it holds, or else the next."""
+    """Shape (days, 24). A date with no time on file takes the latest before it, or else the next."""
     known = np.flatnonzero(np.isfinite(hours))
     if not len(known):
         return np.full((len(hours), 24), 1 / 24)
@@ -36,14 +39,26 @@ def best_hours(probability: np.ndarray, informed: np.ndarray) -> np.ndarray:
     return np.where(informed & (_near(probability, best, _ARC_HOURS) >= _CLEAR), best, np.nan)
 
 
+def _allow_for_the_site(total: np.ndarray) -> np.ndarray:
+    """Blur (..., hour) log-likelihoods by the chance that the site's whole day runs an hour early or late."""
+    likelihood = np.roll(
+        np.exp(total - total.max(axis=(-2, -1), keepdims=True)), -1, axis=-1
+    )  # 01:00 to 24:00
+    blurred = convolve1d(likelihood, [_SITE_SHIFT, 1 - 2 * _SITE_SHIFT, _SITE_SHIFT], mode="nearest")
+    return np.log(np.roll(blurred, 1, axis=-1) + 1e-300)
+
+
 def by_period(evidence: np.ndarray, prior: np.ndarray, firsts: np.ndarray) -> dict[str, np.ndarray]:
     """``evidence`` is (days, states) and ``prior`` (days, 24); periods start on the days ``firsts``."""
     total = np.add.reduceat(evidence.astype(float), firsts).reshape(len(firsts), -1, 24)
+    informed = (total != 0).any(axis=(1, 2))
     dating_prior = DATING_PRIOR[: total.shape[1], None]
+    if total.shape[1] > 1:
+        total = _allow_for_the_site(total)
     with np.errstate(divide="ignore"):
         joint = softmax(total + np.log(np.add.reduceat(prior, firsts)[:, None] * dating_prior), axis=(1, 2))
     probability = joint.sum(axis=1)
-    best = best_hours(probability, (total != 0).any(axis=(1, 2)))
+    best = best_hours(probability, informed)
     return {"probability": probability, "dating": joint.sum(axis=2), "best_hour": best, "score": total[:, 0]}
 
 

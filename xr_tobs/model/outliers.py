@@ -5,10 +5,11 @@ from scipy.special import gammaln
 
 from xr_tobs.model.record import AT_OBS, MAX, MIN
 
-DEGREES_OF_FREEDOM = 8.0  # of real weather about its prediction
-SMALLEST_ERROR = 4.0  # °C; nothing nearer to its prediction is called wrong
+DEGREES_OF_FREEDOM = 6.0  # of real weather about its prediction
+SMALLEST_ERROR = 8.0  # °C; a storm can miss the neighbours by less. Half of this for a lost sign.
 _ANY_ERROR_DENSITY = 1e-3 / 60  # one value in a thousand is wrong, anywhere over 60 °C
 _LOST_SIGN_RATE = 5e-4
+_ORDINARY = 2.5  # standard deviations
 _TOLERANCE = 0.5  # °C beyond rounding, by which two values may contradict each other
 
 
@@ -20,8 +21,10 @@ def _density(error: np.ndarray, sd: np.ndarray) -> np.ndarray:
 
 def improbable(values: np.ndarray, expected: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """Where a mistake explains a value better than the weather does; arrays are (days, 3)."""
-    mistake = _ANY_ERROR_DENSITY + _LOST_SIGN_RATE * _density(-values - expected, sd)
-    return (mistake > _density(values - expected, sd)) & (np.abs(values - expected) > SMALLEST_ERROR)
+    error = np.abs(values - expected)
+    mistake = _ANY_ERROR_DENSITY * (error > SMALLEST_ERROR)
+    mistake += _LOST_SIGN_RATE * _density(-values - expected, sd) * (error > SMALLEST_ERROR / 2)
+    return mistake > _density(error, sd)
 
 
 def contradictory(
@@ -47,3 +50,13 @@ def contradictory(
         at_obs[today] < tomorrow[:, MIN] - slack
     )
     return wrong
+
+
+def wrong_values(
+    values: np.ndarray, expected: np.ndarray, sd: np.ndarray, joined: np.ndarray, rounding: float
+) -> np.ndarray:
+    """A mask over a (days, 3) record, given what the neighbours lead one to expect."""
+    wrong, surprise = improbable(values, expected, sd), np.abs(values - expected) / sd
+    inverted = values[:, MIN] > values[:, MAX]  # a pair that may be swapped is kept only where it fits well
+    wrong[inverted, :AT_OBS] |= surprise[inverted, :AT_OBS] > _ORDINARY
+    return wrong | contradictory(np.where(wrong, np.nan, values), surprise, joined, rounding)

@@ -80,5 +80,5 @@ def build_prior(scene: Scene) -> Prior:
     wrong = wrong_values(lattice)
     conditional = condition(scene.kernel, scene.parameters, sites, np.where(wrong, np.nan, lattice))
     adaptive, ones = not scene.kernel.from_paper, np.ones(lattice.shape[1])
-    scales = variability.scales(conditional, sites) if adaptive else (ones, ones)
-    return Prior(first_hour, sites, conditional, adaptive, *scales, screened=wrong.any(axis=0))
+    values, innovations = variability.scales(conditional, sites) if adaptive else (ones, ones)
+    return Prior(first_hour, sites, conditional, adaptive, values, innovations, wrong.sum(axis=0) > 0)

@@ -5,7 +5,7 @@ import numpy as np
 from xr_tobs.gp.sites import Sites
 from xr_tobs.sampling.problem import Thermometer
 
-# Mean excess in °C over hourly values: at night, and the gain with the sun overhead, whose heat stirs the air.
+# Mean excess in °C over hourly values: at night, and the gain with the sun overhead, stirring the air.
 # Rounded from loggers that keep their true extremes for each hour.
 ABOVE = (0.25, 0.5)
 BELOW = (0.27, 0.15)

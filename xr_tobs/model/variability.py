@@ -13,7 +13,10 @@ from xr_tobs.gp.conditioning import Conditional
 from xr_tobs.gp.sites import Sites
 
 _FLOOR = 0.3  # keeps a logarithm of squares finite, and one calm hour from counting for much
-T = dict(a=0.15, b=0.05, c=0.4)
+_DOUBT = (0.86, 0.6)  # variance is a + b / neighbours: the fewer they are, the less they show of the errors
+_CARRIED_BY_VALUES = (
+    0.6  # the exponent of roughness that scales the residual at once, and not as it builds up
+)
 
 
 def _energy(errors: np.ndarray, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +44,6 @@ def _around(series: np.ndarray, hours: float, floor: float = _FLOOR) -> np.ndarr
 def scales(conditional: Conditional, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
     """Factors for the residual's values and for its innovations, at each hour of the lattice."""
     usual_roughness, roughness = _energy(conditional.innovations, sites)
-    usual_disagreement, disagreement = _energy(conditional.surprises, sites)
     swing = conditional.mean - running_mean(conditional.mean, 24)
     usual_swing = conditional.climate - running_mean(conditional.climate, 24)
     clearness = _around(swing**2, 12) / _around(usual_swing**2, 12)
@@ -52,6 +54,7 @@ def scales(conditional: Conditional, sites: Sites) -> tuple[np.ndarray, np.ndarr
     weather *= clearness ** (0.13 - 0.2 * daytime) * _around(change / (change.mean() + 1e-9), 1) ** 0.06
     known = conditional.present.any(axis=0)
     weather = np.where(known, weather / weather[known].mean(), 1)
-    values = (usual_disagreement / usual_roughness) ** T["a"] * _around(disagreement, 8) ** T["b"]
-    values *= (usual_roughness * _around(roughness, 3)) ** T["c"]
-    return np.sqrt(values), np.sqrt(usual_roughness * weather / values)
+    values = (usual_roughness * _around(roughness, 3)) ** _CARRIED_BY_VALUES
+    stations = (~sites.gridded[1:]).sum() + sites.gridded.any()
+    doubt = _DOUBT[0] + _DOUBT[1] / stations
+    return np.sqrt(values * doubt), np.sqrt(usual_roughness * weather / values)

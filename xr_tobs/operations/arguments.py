@@ -36,7 +36,8 @@ def is_continuous(extremes: str | None, daily: xr.Dataset) -> bool:
     kind = extremes or daily.attrs.get("extremes", "continuous")
     if kind not in ("continuous", "sampled"):
         raise InputError(
-            f"extremes must be 'continuous' (a max/min thermometer) or 'sampled' (hourly readings), not {kind!r}."
+            f"extremes must be 'continuous' (a max/min thermometer) or 'sampled' (hourly readings), "
+            f"not {kind!r}."
         )
     return kind == "continuous"
 
@@ -56,7 +57,12 @@ def checked_sampling(
     k: float = 10.0,
     epsilon: float = 0.1,
     inferring: bool = False,
+    **unknown: object,
 ) -> Sampling:
+    if unknown:
+        raise InputError(
+            f"Unknown argument {', '.join(unknown)}. Samplers take chains, warmup, thin, k and epsilon."
+        )
     sampling.require(sampler)
     samples = whole_number("samples", samples)
     if chains is None:

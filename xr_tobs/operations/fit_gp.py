@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -40,6 +41,10 @@ _MOST_NEIGHBOURS = 24
 
 def _warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=5)
+
+
+def as_list(hourly: object) -> list[Any]:
+    return list(hourly) if isinstance(hourly, list | tuple) else [hourly]
 
 
 def _gathered(sources: Sequence[xr.Dataset], targets: xr.Dataset) -> xr.Dataset:
@@ -126,7 +131,7 @@ def _given(params: object, name: str | None) -> tuple[Kernel, Parameters | None]
     kernel = get_kernel(name)
     if not isinstance(params, Mapping) or set(params) - set(kernel.parameters):
         raise InputError(
-            f"params must be an earlier fit, or a dict with some of the {kernel.name!r} kernel's parameters: "
+            f"params must be an earlier fit, or a dict of some parameters of {kernel.name!r}: "
             f"{', '.join(kernel.parameters)}."
         )
     values = kernel.start() | dict(params)
@@ -145,7 +150,7 @@ def _assembled(ds: xr.Dataset, hourly: xr.Dataset | Sequence[xr.Dataset] | None)
         return neighbours, neighbours, neighbours
     daily = daily_of(ds)
     _check_positions(daily, "daily", "will be skipped")
-    sources = [ds] if hourly is None else hourly if isinstance(hourly, list | tuple) else [hourly]
+    sources = [ds] if hourly is None else as_list(hourly)
     neighbours = _with_open_periods(_gathered(sources, daily))
     if hourly is None and "neighbour_tas" not in ds and not is_grid(ds):
         both = daily.rename(time="date").assign(neighbours.data_vars.variables)
@@ -212,5 +217,6 @@ def report_fit(fit: xr.Dataset) -> None:
         raise InputError("The hourly data hold no temperatures: every value is missing.")
     if (empty := int((fit["region_readings"] == 0).sum())) and not sites_of(hourly).gridded.all():
         _warn(
-            f"{empty} of {fit.sizes['region']} regions have too few hourly readings to fit; they keep typical values."
+            f"{empty} of {fit.sizes['region']} regions have too few hourly readings to fit; "
+            "they keep typical values."
         )

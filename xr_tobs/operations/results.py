@@ -116,8 +116,8 @@ def report(result: xr.Dataset, main: str) -> None:
         if code == Status.NO_DATA and kind == "cells":  # the sea
             continue
         warnings.warn(
-            f"{which.sum()} of {len(status)} {kind} have status {Status(code).name.lower()} ({listing(names[which])}). "
-            f"{names[which][0]}: {reasons[which][0]}. See status_reason for each.",
+            f"{which.sum()} of {len(status)} {kind} have status {Status(code).name.lower()} "
+            f"({listing(names[which])}). {names[which][0]}: {reasons[which][0]}. See status_reason for each.",
             ConvergenceWarning if code == Status.POOR_CONVERGENCE else DataWarning,
             stacklevel=4,
         )

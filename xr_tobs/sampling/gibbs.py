@@ -10,8 +10,8 @@ from xr_tobs.sampling import banded
 from xr_tobs.sampling.gibbs_moves import NORMAL_BITS, OVER_RELAXATION, Chain, Model, refresh, run
 from xr_tobs.sampling.problem import Problem, Tuning
 
-WARMUP = 60
-THIN = 8
+WARMUP = 40
+THIN = 5
 BATCH = 8
 SMALLEST_ROUNDING = 1e-3
 
@@ -19,6 +19,19 @@ SMALLEST_ROUNDING = 1e-3
 def _normal_table() -> np.ndarray:
     quantiles = ndtri((np.arange(2**NORMAL_BITS) + 0.5) / 2**NORMAL_BITS)
     return (quantiles / quantiles.std()).astype(np.float32)
+
+
+def _factor_of(band: np.ndarray, elements: np.ndarray) -> np.ndarray:
+    """The banded Cholesky factor of the precision of some elements given all the others."""
+    width = band.shape[1]
+    if not len(elements):
+        return np.empty((0, width))
+    later = np.append(elements, np.full(width, len(band) + width))[
+        np.arange(len(elements))[:, None] + np.arange(width)
+    ]
+    apart = later - elements[:, None]
+    own = np.where(apart < width, band[elements[:, None], np.minimum(apart, width - 1)], 0.0)
+    return np.ascontiguousarray(banded.cholesky(own).T)
 
 
 def _model(problem: Problem) -> Model:
@@ -47,6 +60,8 @@ def _model(problem: Problem) -> Model:
         stop=stop,
         record=record,
         excess=np.maximum(excess, np.float32(1e-4)),
+        free=np.flatnonzero(outside),
+        free_factor=_factor_of(problem.precision_band, np.flatnonzero(outside)),
         rounding=rounding,
         normals=_normal_table(),
     )
@@ -88,6 +103,7 @@ def _start_chain(model: Model, x: np.ndarray, state: np.ndarray) -> Chain:
         level=model.record.copy(),
         score=np.zeros(model.record.shape),
         trial=np.zeros((3, 2, 3)),
+        steps=np.zeros(len(x), np.float32),
         state=state,
     )
 

@@ -5,7 +5,7 @@ elements costs a few operations. Side 0 of a day is its maximum and side 1 its m
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,16 @@ from xr_tobs.compiled import inner_loop
 from xr_tobs.sampling.banded import LANES, add_row
 
 OVER_RELAXATION = -0.8
-SWAPS = 8  # proposed for each extreme in each sweep
+SWAPS = 4  # proposed for each extreme in each sweep
 NORMAL_BITS = 12
+_FARTHEST_RIVAL = 6.0  # in steps of the two elements, beyond which an exchange of peaks is not tried
+_DAYS_AT_ONCE = 40
+_SWEEPS_AT_ONCE = 8
 _HOPELESS = -12.0  # a log ratio below which no random number is spent
 _INFEASIBLE_SLOPE = 200.0  # per degree: lets a chain that starts outside the record's range walk back
+
+
+Number = Any  # a scalar whose width numba infers; the moves keep to float32 and unsigned indices for speed
 
 
 class Model(NamedTuple):
@@ -33,6 +39,8 @@ class Model(NamedTuple):
     stop: np.ndarray  # (days,)
     record: np.ndarray  # (days + 1, 2), infinite where not recorded
     excess: np.ndarray  # (n, 2)
+    free: np.ndarray  # the elements that are in no day
+    free_factor: np.ndarray  # (free, reach + 1); [a, k] is L[a + k, a], where L Lᵀ is their own precision
     rounding: float  # 0 pins the extremes to the record
     normals: np.ndarray  # (2 ** NORMAL_BITS,) equally likely values of a standard normal
 
@@ -44,6 +52,7 @@ class Chain(NamedTuple):
     level: np.ndarray  # (days + 1, 2) its value, or infinity
     score: np.ndarray  # (days + 1, 2) its log-likelihood
     trial: np.ndarray  # (3, 2, 3) holder, level and score of up to three days under a proposal
+    steps: np.ndarray  # (n,) room to work in
     state: np.ndarray  # (1,) of the random number generator
 
 
@@ -68,11 +77,11 @@ def _accept(chain: Chain, log_ratio: float) -> bool:
         return True
     if log_ratio < _HOPELESS:
         return False
-    return np.int64(_bits(chain) >> np.uint64(11)) * 2.0**-53 < math.exp(np.float32(log_ratio))
+    return float(np.int64(_bits(chain) >> np.uint64(11))) * 2.0**-53 < math.exp(np.float32(log_ratio))
 
 
 @inner_loop
-def _excess_survival(excess: float, mean: float, at_reset: bool) -> float:
+def _excess_survival(excess: float, mean: float, at_reset: bool) -> Number:
     if excess <= 0:
         return 1.0
     z = np.float32(min((1 if at_reset else 2) * excess / mean, 60.0))
@@ -93,11 +102,11 @@ def _log_likelihood(model: Model, day: int, side: int, holder: int, level: float
 
 
 @inner_loop
-def _find_holder(model: Model, x: np.ndarray, day: int, side: int) -> int:
+def _extreme_in(x: np.ndarray, start: int, stop: int, side: int) -> Number:
     sign = np.float32(1 - 2 * side)
-    holder = np.uint64(model.start[day])
+    holder: Number = np.uint64(start)
     best = sign * x[holder]
-    for i in range(holder, np.uint64(model.stop[day])):
+    for i in range(holder, np.uint64(stop)):
         value = sign * x[i]
         holder = i if value > best else holder
         best = max(best, value)
@@ -105,40 +114,54 @@ def _find_holder(model: Model, x: np.ndarray, day: int, side: int) -> int:
 
 
 @inner_loop
-def _try_values(model: Model, chain: Chain, i: int, new_i: float, j: int, new_j: float) -> None:
-    """Set two elements of one day (or one, given twice) if the thermometer's likelihood accepts them."""
-    x, trial = chain.x, chain.trial
-    old_i, old_j = x[i], x[j]
-    x[i], x[j] = new_i, new_j
-    first = min(model.first_day[i], model.first_day[j])
-    count = max(model.last_day[i], model.last_day[j]) + 1 - first
-    log_ratio = 0.0
+def _find_holder(model: Model, x: np.ndarray, day: int, side: int) -> int:
+    return _extreme_in(x, model.start[day], model.stop[day], side)
+
+
+@inner_loop
+def _thermometer_accepts(model: Model, chain: Chain, begin: int, end: int, high: float, low: float) -> bool:
+    """Judge new values, already in ``x``, of some elements from ``begin`` to ``end`` inclusive in one day.
+
+    None of them is above ``high`` or below ``low``. If they are accepted, the chain's extremes follow.
+    """
+    trial, first = chain.trial, model.first_day[begin]
+    count, log_ratio = model.last_day[end] + 1 - first, 0.0
     for offset in range(count):
         day = first + offset
         for side in range(2):
             holder, level, score = chain.holder[day, side], chain.level[day, side], chain.score[day, side]
-            beyond = max(new_i, new_j) > level if side == 0 else min(new_i, new_j) < level
-            if beyond or holder == i or holder == j:
-                holder = _find_holder(model, x, day, side)
-                level = x[holder]
+            if (high > level if side == 0 else low < level) or (holder >= 0 and chain.x[holder] != level):
+                holder = _find_holder(model, chain.x, day, side)
+                level = chain.x[holder]
                 score = _log_likelihood(model, day, side, holder, level)
                 log_ratio += score - chain.score[day, side]
             trial[offset, side, 0], trial[offset, side, 1], trial[offset, side, 2] = holder, level, score
     if not _accept(chain, log_ratio):
-        x[i], x[j] = old_i, old_j
-        return
+        return False
     for offset in range(count):
         for side in range(2):
             chain.holder[first + offset, side] = int(trial[offset, side, 0])
             chain.level[first + offset, side] = trial[offset, side, 1]
             chain.score[first + offset, side] = trial[offset, side, 2]
+    return True
+
+
+@inner_loop
+def _try_values(model: Model, chain: Chain, i: int, new_i: float, j: int, new_j: float) -> None:
+    """Set two elements of one day (or one, given twice) if the thermometer's likelihood accepts them."""
+    x = chain.x
+    old_i, old_j = x[i], x[j]
+    x[i], x[j] = new_i, new_j
+    if not _thermometer_accepts(model, chain, min(i, j), max(i, j), max(new_i, new_j), min(new_i, new_j)):
+        x[i], x[j] = old_i, old_j
+        return
     add_row(chain.gradient, model.rows, i, x[i] - old_i)
     if j != i:
         add_row(chain.gradient, model.rows, j, x[j] - old_j)
 
 
 @inner_loop
-def _precision(model: Model, i: int, j: int) -> float:
+def _precision(model: Model, i: int, j: int) -> Number:
     if abs(j - i) > model.reach:
         return np.float32(0)
     return model.rows[np.uint64(i), np.uint64((i & (LANES - 1)) + model.reach + j - i)]
@@ -173,12 +196,13 @@ def _nudge_extreme(model: Model, chain: Chain, day: int, side: int) -> None:
     """A small random walk of the holder, which moves where a step of the prior's size would be refused."""
     i = chain.holder[day, side]
     step = (0.3 * model.rounding + 0.5 * model.excess[i, side]) * _normal(model, chain)
-    new = np.float32(chain.x[i] + step)
+    new: Number = np.float32(chain.x[i] + step)
     prior = -step * (chain.gradient[i + model.reach] + 0.5 * step * _precision(model, i, i))
     if not (_possible(model, day, new) and _accept(chain, prior)):
         return
     old, chain.x[i] = chain.x[i], new
-    still_holds = _find_holder(model, chain.x, day, side) == i  # otherwise the move has no reverse
+    outward = (step > 0) == (side == 0)
+    still_holds = outward or _find_holder(model, chain.x, day, side) == i  # otherwise the move has no reverse
     chain.x[i] = old
     if still_holds:
         _try_values(model, chain, i, new, i, new)
@@ -209,6 +233,79 @@ def _swap_extreme(model: Model, chain: Chain, day: int, side: int) -> None:
 
 
 @inner_loop
+def _prior_ratio(model: Model, chain: Chain, start: int, size: int) -> Number:
+    """The log ratio for adding ``chain.steps[:size]`` to the elements from ``start``."""
+    steps, total = chain.steps, np.float32(0)
+    for k in range(size):
+        i = start + k
+        row, centre = model.rows[i], (i & (LANES - 1)) + model.reach
+        slope = chain.gradient[i + model.reach] + np.float32(0.5) * row[centre] * steps[k]
+        for later in range(np.uint64(1), np.uint64(min(size - k, model.reach + 1))):
+            slope += row[np.uint64(centre) + later] * steps[np.uint64(k) + later]
+        total -= steps[k] * slope
+    return total
+
+
+@inner_loop
+def _exchange_peaks(model: Model, chain: Chain, day: int, side: int) -> None:
+    """Give the extreme to the best element beyond the day's opposite extreme, stretching both halves.
+
+    Each half is scaled about the opposite extreme, so the curve stays smooth where a swap would tear it.
+    """
+    x, steps, sign = chain.x, chain.steps, np.float32(1 - 2 * side)
+    i, pivot, start, stop = (
+        chain.holder[day, side],
+        chain.holder[day, 1 - side],
+        model.start[day],
+        model.stop[day],
+    )
+    if pivot <= start or pivot >= stop - 1 or pivot == i:
+        return
+    j = _extreme_in(x, pivot + 1, stop, side) if i < pivot else _extreme_in(x, start, pivot, side)
+    base, held, rival = x[pivot], x[i], x[j]
+    if sign * (rival - base) < 1e-3 or abs(held - rival) > _FARTHEST_RIVAL * (
+        model.spread[i] + model.spread[j]
+    ):
+        return
+    before = (rival - base) / (held - base) if i < pivot else (held - base) / (rival - base)
+    for k in range(start, stop):
+        steps[k - start] = (x[k] - base) * ((before if k < pivot else 1 / before) - 1)
+    jacobian = (2 * pivot + 1 - start - stop) * math.log(before)
+    if not _accept(chain, _prior_ratio(model, chain, start, stop - start) + jacobian):
+        return
+    for k in range(start, stop):
+        steps[k - start], x[k] = x[k], x[k] + steps[k - start]  # now the old values
+    x[i], x[j] = rival, held
+    if model.rounding == 0:
+        chain.holder[day, side] = j
+    elif not _thermometer_accepts(model, chain, start, stop - 1, max(held, base), min(held, base)):
+        for k in range(start, stop):
+            x[k] = steps[k - start]
+        return
+    for k in range(start, stop):
+        add_row(chain.gradient, model.rows, k, x[k] - steps[k - start])
+
+
+@inner_loop
+def _redraw_free(model: Model, chain: Chain) -> None:
+    """Draw all unconstrained elements at once given the rest; single steps would crawl through a long gap."""
+    factor, steps, count = model.free_factor, chain.steps, len(model.free)
+    for a in range(count):
+        steps[a] = -chain.gradient[model.free[a] + model.reach]
+    for a in range(count):
+        steps[a] /= factor[a, 0]
+        for k in range(1, min(model.reach + 1, count - a)):
+            steps[a + k] -= factor[a, k] * steps[a]
+    for a in range(count - 1, -1, -1):
+        total = steps[a] + _normal(model, chain)
+        for k in range(1, min(model.reach + 1, count - a)):
+            total -= factor[a, k] * steps[a + k]
+        steps[a] = total / factor[a, 0]
+        chain.x[model.free[a]] += steps[a]
+        add_row(chain.gradient, model.rows, model.free[a], steps[a])
+
+
+@inner_loop
 def refresh(model: Model, chain: Chain) -> None:
     """Derive the rest of a chain from ``x``, which also clears float32's accumulated rounding."""
     for i in range(len(chain.gradient)):
@@ -225,15 +322,25 @@ def refresh(model: Model, chain: Chain) -> None:
 
 
 @inner_loop
+def _update_day(model: Model, chain: Chain, day: int) -> None:
+    begin = max(model.start[day], model.stop[day - 1]) if day else model.start[0]  # a reset is updated once
+    _update_elements(model, chain, begin, model.stop[day])
+    for side in range(2):
+        if chain.holder[day, side] >= 0:
+            _swap_extreme(model, chain, day, side)
+            _exchange_peaks(model, chain, day, side)
+            if model.rounding > 0:
+                _nudge_extreme(model, chain, day, side)
+
+
+@inner_loop
 def run(model: Model, chain: Chain, sweeps: int) -> None:
-    for _ in range(sweeps):
-        done = 0
-        for day in range(len(model.start)):
-            _update_elements(model, chain, done, model.stop[day])
-            done = model.stop[day]
-            for side in range(2):
-                if chain.holder[day, side] >= 0:
-                    _swap_extreme(model, chain, day, side)
-                    if model.rounding > 0:
-                        _nudge_extreme(model, chain, day, side)
-        _update_elements(model, chain, done, len(chain.x))
+    """Sweep one stretch of days a few times before the next, while its rows of Q are in the cache."""
+    days = len(model.start)
+    for done in range(0, sweeps, _SWEEPS_AT_ONCE):
+        shift = np.int64(_bits(chain) >> np.uint64(32)) % _DAYS_AT_ONCE
+        for first in range(-shift, days, _DAYS_AT_ONCE):
+            for _ in range(min(_SWEEPS_AT_ONCE, sweeps - done)):
+                for day in range(max(first, 0), min(first + _DAYS_AT_ONCE, days)):
+                    _update_day(model, chain, day)
+        _redraw_free(model, chain)

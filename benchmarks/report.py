@@ -1,0 +1,25 @@
+"""Printing a benchmark's results as the docs show them."""
+
+from pathlib import Path
+
+import pandas as pd
+
+
+def show(title: str, table: pd.DataFrame, digits: int = 2, index: bool = True) -> None:
+    """Print a Markdown table."""
+    table = table.reset_index() if index else table
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return "" if value != value else f"{value:,.{digits}f}"
+        return str(value)
+
+    rows = [list(map(str, table.columns)), ["---"] * table.shape[1]]
+    rows += [list(map(cell, row)) for row in table.itertuples(index=False)]
+    print(f"\n{title}\n", *(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
+
+
+def peak_memory_mb() -> float:
+    """The most resident memory that this process has held (Linux)."""
+    status = Path("/proc/self/status").read_text()
+    return float(status.split("VmHWM:")[1].split()[0]) / 1024
