@@ -1,22 +1,61 @@
 """The one way in which this package compiles a function with numba."""
 
+import os
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math licence except those that assume away NaN and infinity, which mark missing data.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+_LOCK_SECONDS = 60
+_DAMAGED = (EOFError, pickle.UnpicklingError)
+_UNUSABLE = (OSError, NotImplementedError)  # a full disk, a file system without locks, a lock never freed
+
+
+class _SharedCacheFiles:
+    """One function's files in numba's cache, made safe for many processes; trouble with them means compiling.
+
+    numba numbers its files by reading and rewriting an index, so two processes that save different
+    signatures at once can leave one signature's machine code under the other's name.
+    """
+
+    def __init__(self, files: Any, lock_path: str) -> None:
+        self._files, self._lock_path = files, lock_path
+
+    def load(self, key: Any) -> Any:
+        with suppress(*_UNUSABLE, *_DAMAGED), FileLock(self._lock_path, _LOCK_SECONDS):
+            return self._files.load(key)
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(*_UNUSABLE), FileLock(self._lock_path, _LOCK_SECONDS):
+            try:
+                self._files.save(key, data)
+            except _DAMAGED:
+                self._files.flush()
+                self._files.save(key, data)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
 
 
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder can be written to
         return cast(Function, numba.njit(**options)(function))
+    with suppress(AttributeError):  # compilation is turned off, or numba keeps its cache another way
+        cache = dispatcher._cache
+        lock_path = os.path.join(cache.cache_path, f"{function.__module__}.{function.__name__}.lock")
+        cache._cache_file = _SharedCacheFiles(cache._cache_file, lock_path)
+    return cast(Function, dispatcher)
 
 
 def compiled(function: Function) -> Function:
