@@ -104,7 +104,7 @@ def fetch(args: Namespace) -> None:
             ids or None, years, refresh=args.refresh, progress=not args.quiet, **given(args, *names)
         )
     say(
-        f"Fetched {len(got.daily)} daily and {len(got.hourly)} hourly file(s) into {got.daily_stations.parent}."
+        f"Fetched {len(got.daily)} daily and {len(got.hourly)} hourly files into {got.daily_stations.parent}."
     )
     for problem in got.problems:
         say(f"  Not fetched: {problem}")

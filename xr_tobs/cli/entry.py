@@ -36,12 +36,12 @@ def _terminating_cleanly() -> Iterator[None]:
 
 
 @contextmanager
-def _plain_warnings(command: str) -> Iterator[None]:
+def _plain_warnings() -> Iterator[None]:
     """Each of this package's warnings once, as a sentence. Other libraries' are for programmers."""
     said: set[str] = set()
 
     def show(message: object, *_: object) -> None:
-        if (text := in_flags(str(message), command)) not in said:
+        if (text := in_flags(str(message))) not in said:
             said.add(text)
             say(f"Warning: {text}", sys.stderr)
 
@@ -53,24 +53,24 @@ def _plain_warnings(command: str) -> Iterator[None]:
         yield
 
 
-def _described(error: Exception, command: str) -> str:
+def _described(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, InputError | ImportError | OSError):
-        return in_flags(str(error), command)
+        return in_flags(str(error))
     if isinstance(error, MemoryError):
         return "Out of memory. Try --lazy, fewer --workers, or a smaller --stations-per-part."
     return f"{type(error).__name__}: {error}\nThis was not expected; --debug shows where it happened."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, and return 0, 1 for a failure, 2 for wrong usage, or 128 plus a signal's number."""
+    """The exit status: 0, 1 for a failure, 2 for wrong usage, or 128 plus a signal's number."""
     try:
         args = build_parser().parse_args(argv)
     except SystemExit as leaving:
         return int(leaving.code or 0)
     try:
-        with _terminating_cleanly(), _plain_warnings(args.command):
+        with _terminating_cleanly(), _plain_warnings():
             from xr_tobs.cli.commands import COMMANDS  # not needed for --help
 
             COMMANDS[args.command](args)
@@ -85,6 +85,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if args.debug:
             raise
-        say(f"xr-tobs: error: {_described(error, args.command)}", sys.stderr)
+        say(f"xr-tobs: error: {_described(error)}", sys.stderr)
         return FAILURE
     return 0

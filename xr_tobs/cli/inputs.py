@@ -142,7 +142,7 @@ def _pairs(columns: list[tuple[str, str]] | None) -> dict[str, str]:
 
 
 def _read_hourly(files: Files, args: Namespace, period: Options) -> list[xr.Dataset]:
-    """The stations, then the grid. The options for what files do not say apply to a grid only if it is alone."""
+    """The stations, then the grid. Units, zone and columns apply to a grid only if it is alone."""
     span = {
         "start": None if period.start is None else str(period.start - _HOURLY_MARGIN),
         "end": None if period.stop is None else str(period.stop + _HOURLY_MARGIN),

@@ -29,7 +29,7 @@ _CONVERTED = re.compile(
 
 
 def as_text(cell: str) -> str:
-    """With an apostrophe before what a spreadsheet would run as a formula, or turn into a number or a date."""
+    """With an apostrophe before what a spreadsheet would take for a formula, a number or a date."""
     cell = re.sub(r"[\x00-\x1f]", " ", cell)
     cell = re.sub(rf";(?={_FORMULA})", ";'", cell)  # some locales split cells at semicolons
     return f"'{cell}" if _CONVERTED.match(cell) else cell
@@ -94,13 +94,9 @@ def _for_spreadsheet(column: pd.Series) -> pd.Series:
 
 
 def write_csv(parts: Parts, path: Path, progress: bool) -> None:
-    result = parts.stations
-    texts = (
-        result[name].variable for name in ("station", "name", "status_reason") if name in result.variables
-    )
-    plain = all(
-        "".join(map(str, each.compute(scheduler=dask.local.get_sync).data)).isascii() for each in texts
-    )
+    labels = parts.stations.drop_dims(set(parts.stations.dims) - {"station"})
+    variables = labels.compute(scheduler=dask.local.get_sync).variables.values()
+    plain = all("".join(each.values).isascii() for each in variables if each.dtype.kind in "OU")
     dates = "%Y-%m-%d %H:%M:%S" if parts.operation == "impute" else "%Y-%m-%d"
     # Without the byte-order mark, Excel garbles all but ASCII.
     with open(path, "w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:

@@ -12,18 +12,18 @@ from tqdm import tqdm
 from xr_tobs.errors import InputError
 
 _ARGUMENTS = (
-    "base_url bbox cache chains clock columns encoding end extremes freq hour kernel max_distance_km max_stations "
-    "missing neighbours params prior sampler samples select start station stations stations_per_part thin "
-    "timezone to tolerance units variable warmup years"
-).split()
+    "base_url|bbox|cache|chains|clock|columns|encoding|end|extremes|freq|hour|kernel|max_distance_km|"
+    "max_stations|missing|neighbours|params|prior|sampler|samples|select|start|station|stations|"
+    "stations_per_part|thin|timezone|to|tolerance|units|variable|warmup|years"
+)
 _HOURLY_TOO = ("columns", "stations", "timezone", "units")  # each also has a --hourly- form
 _STANDARDISE = r"ds\.tobs\.standardise"
 _VALUE = r"""(?:'([^']*)'|"([^"]*)"|(\.\.\.|-?\d+(?:\.\d+)?|\([a-z, ]*\)))?"""
 
 _PHRASES = {
     r" A reader takes these as columns=, units= and timezone=\.": "",
-    r"Pass hour=, or estimate it with fit\.tobs\.infer_hour\(\)": "Give --hour, such as --hour 7, or --hour infer",
-    r"Give lat and lon, or pass a station list to the reader with": "Give --lat and --lon, or a station list with",
+    r"Pass hour=, or estimate it with fit\.tobs\.infer_hour\(\)": "Give --hour 7, say, or --hour infer",
+    r"lat and lon, or pass (a station list) to the reader": r"--lat and --lon, or \1",
     r"give it lat and lon": "give a station list with stations=",
     r"give it utc_offset or timezone": "give --clock",
     r"Pass dayfirst=True or False": "Pass --day-first or --month-first",
@@ -54,7 +54,7 @@ def _as_pairs(literal: str) -> str:
     return ",".join(f"{role}={'NAME' if name == '...' else name}" for role, name in pairs)
 
 
-def in_flags(message: str, command: str = "", hourly: bool = False) -> str:
+def in_flags(message: str, hourly: bool = False) -> str:
     """`hourly` says that the message is about the hourly files, which have flags of their own."""
     hourly = hourly or bool(re.search(r"hourly stations? ha\w+ \w+ position", message))
     for pattern, wording in _PHRASES.items():
@@ -68,8 +68,7 @@ def in_flags(message: str, command: str = "", hourly: bool = False) -> str:
         value = value.strip("()").replace(",", "").upper() if value.startswith("(") else value
         return f"--{prefix}{name.replace('_', '-')} {value.replace('...', '')}".rstrip()
 
-    names = "|".join(name for name in _ARGUMENTS if command != "fetch" or name != "stations")
-    return re.sub(rf"(?<![\w/.,-])({names})=(?!NAME\b){_VALUE}(?![\w=])", flag, message)
+    return re.sub(rf"(?<![\w/.,-])({_ARGUMENTS})=(?!NAME\b){_VALUE}(?![\w=])", flag, message)
 
 
 @contextmanager

@@ -61,7 +61,7 @@ def _plain(value: Any) -> Any:
 
 
 def compact_groups(lat: np.ndarray, lon: np.ndarray, size: int) -> list[list[int]]:
-    """Groups of `size` places that lie together, and so share neighbours, by halving along the longest side."""
+    """Groups of `size` places that lie together and so share neighbours, found by repeated halving."""
     points = np.nan_to_num(unit_vectors(lat, lon))
 
     def split(members: np.ndarray) -> list[list[int]]:

@@ -96,7 +96,8 @@ def _check_values(folder: Path, kept: dict[str, dict[str, str]], now: dict[str, 
     for kind, digests in now.items():
         if changed := [station for station, found in digests.items() if kept[kind].get(station) != found]:
             raise InputError(
-                f"The run in {folder} has other inputs: the {kind} values differ at {listing(changed)}. {_ADVICE}"
+                f"The run in {folder} has other inputs: the {kind} values differ at "
+                f"{listing(changed)}. {_ADVICE}"
             )
 
 

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent import futures
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,17 +71,18 @@ class _OnCluster:
         """Returns now and then with nothing, so that workers that have joined are given work."""
         from distributed import wait
 
-        try:
+        with suppress(TimeoutError, futures.CancelledError):  # a cancelled future's result will say why
             wait(list(flying), timeout=2, return_when="FIRST_COMPLETED")
-        except (TimeoutError, futures.CancelledError):
-            pass  # a cancelled future says why when its result is asked for
         done = [future for future in flying if future.done() and future.status != "lost"]
         self.bar.update(sum(flying[future].amount for future in done))
         return done
 
+    def release(self, future: Any) -> None:
+        future.release()  # or the loss of its worker would have it computed again
+
     def stop(self, flying: Iterable[Any]) -> None:
         for future in flying:
-            future.release()
+            self.release(future)
 
 
 class _InProcess:
@@ -100,7 +101,8 @@ class _InProcess:
 
     def _advance(self, amount: float) -> None:
         with self.counting:
-            self.bar.update(min(amount, self.bar.total - self.bar.n))
+            left = self.bar.total - self.bar.n
+            self.bar.update(amount if amount < left - 1e-6 else left)
 
     def _compute(self, work: Work) -> Any:
         left = float(work.amount)
@@ -124,6 +126,9 @@ class _InProcess:
 
     def finished(self, flying: Mapping[Any, Work]) -> list[Any]:
         return list(futures.wait(flying, return_when=futures.FIRST_COMPLETED).done)
+
+    def release(self, future: Any) -> None:
+        """Nothing outlives a local future."""
 
     def stop(self, flying: Iterable[Any]) -> None:
         self.stopped.set()
@@ -150,6 +155,7 @@ def _results(works: Iterator[Work], bar: tqdm) -> Iterator[Any]:
             for future in engine.finished(flying):
                 del flying[future]
                 yield future
+                engine.release(future)
     finally:
         engine.stop(flying)
 
