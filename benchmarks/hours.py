@@ -83,6 +83,7 @@ def real_stations() -> pd.DataFrame:
     rows = []
     for folder, network, year in REAL:
         daily = xr_tobs.read_daily(data_folder() / "ghcnd" / folder).sel(time=year)
+        hourly = load_network(network)[["tas"]]
         # Volunteers follow daylight time, so the zone is looked up; airports (USW) keep standard time.
         for station in daily.station.values:
             own = daily.sel(station=[station])
@@ -91,9 +92,10 @@ def real_stations() -> pd.DataFrame:
                 if station.startswith("USW")
                 else own.drop_vars(["utc_offset", "timezone"], errors="ignore")
             )
-            fit = own.drop_vars("obs_hour", errors="ignore").tobs.fit_gp(load_network(network)[["tas"]])
+            fit = own.drop_vars("obs_hour", errors="ignore").tobs.fit_gp(hourly)
             found = fit.tobs.infer_hour().isel(station=0)
             blind = fit.drop_vars("tas_at_obs", errors="ignore").tobs.infer_hour().isel(station=0)
+            fixed = fit.assign_coords(timezone=("station", [""]), utc_offset=hourly.utc_offset[:1].variable)
             rows.append(
                 {
                     "station": station,
@@ -102,6 +104,8 @@ def real_stations() -> pd.DataFrame:
                     "inferred": float(found.best_hour),
                     "probability %": 100 * float(found.probability.max()),
                     "without tas_at_obs": float(blind.best_hour),
+                    "on standard time": fixed.tobs.infer_hour().best_hour.item(),
+                    "as sampled": fit.tobs.infer_hour(extremes="sampled").best_hour.item(),
                     "changes": len(fit.tobs.detect_changes().tobs.segments()) - 1,
                 }
             )

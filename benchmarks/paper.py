@@ -3,9 +3,7 @@
 python -m benchmarks.paper
 """
 
-import multiprocessing
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import dask
 import pandas as pd
@@ -13,7 +11,7 @@ import xarray as xr
 
 from benchmarks.networks import load_network
 from benchmarks.observers import withhold
-from benchmarks.report import peak_memory_mb, show
+from benchmarks.report import in_a_fresh_process, peak_memory_mb, show
 from benchmarks.samplers import race
 from xr_tobs.clock import to_hours
 from xr_tobs.gp import dense
@@ -42,7 +40,7 @@ def reproduce(hourly: xr.Dataset) -> None:
             for values in (kernel.start(), ours)
         ]
         likelihoods[name] = [likelihood, *exact]
-        found = hourly.tobs.cross_validate(11, stations="KALO", params=fit, samples=400)
+        found = hourly.tobs.cross_validate(11, stations="KALO", params=fit, adaptive=False, samples=400)
         scores |= {(name, "paper"): published, (name, "ours"): [found[score].item() for score in SCORES]}
     show("Table 1", pd.DataFrame(parameters, ["paper", "ours"]).T.rename_axis(["kernel", "parameter"]))
     columns = ["paper", "dense, at the paper's parameters", "dense, at ours"]
@@ -59,14 +57,13 @@ def _hundred_draws(fit: xr.Dataset) -> tuple[float, float]:
         return time.perf_counter() - start, peak_memory_mb()
 
 
-def withheld(hourly: xr.Dataset, kernel: str) -> tuple[xr.Dataset, dict[str, float]]:
+def withheld(hourly: xr.Dataset, kernel: str, adaptive: bool = True) -> tuple[xr.Dataset, dict[str, float]]:
     station, others = withhold(hourly, "KALO")
     daily, truth = station.tobs.to_daily(11), station.tas.dropna("time")
     start = time.perf_counter()
-    fit = daily.tobs.fit_gp(others, kernel=kernel)
+    fit = daily.tobs.fit_gp(others, kernel=kernel, adaptive=adaptive)
     row = {"fit, s": time.perf_counter() - start}
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        row["100 draws, s"], row["peak memory, MB"] = fresh.submit(_hundred_draws, fit).result()
+    row["100 draws, s"], row["peak memory, MB"] = in_a_fresh_process(_hundred_draws, fit)
     at_readings = fit.tobs.impute(11, 200, seed=0, times=truth.time).tas.mean("sample")
     row["MSE at its readings, °C²"] = float(((at_readings - truth) ** 2).mean())
     draws = fit.tobs.impute(11, 200, seed=0)
@@ -85,9 +82,10 @@ def main() -> None:
     with dask.config.set(scheduler="synchronous"):
         reproduce(hourly)
         (fit, paper), (_, default) = (withheld(hourly, kernel) for kernel in ("sumprod", "weather"))
+        stationary = withheld(hourly, "sumprod", adaptive=False)[1]
     show(
         "KALO read at 11:00, fitted on its neighbours alone",
-        pd.DataFrame({"sumprod": paper, "weather": default}),
+        pd.DataFrame({"sumprod, adaptive=False": stationary, "sumprod": paper, "weather": default}),
         3,
     )
     race(fit)

@@ -1,6 +1,10 @@
-"""Printing a benchmark's results as the docs show them."""
+"""Measuring memory, and printing results as the docs show them."""
 
+import multiprocessing
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +21,12 @@ def show(title: str, table: pd.DataFrame, digits: int = 2, index: bool = True) -
     rows = [list(map(str, table.columns)), ["---"] * table.shape[1]]
     rows += [list(map(cell, row)) for row in table.itertuples(index=False)]
     print(f"\n{title}\n", *(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
+
+
+def in_a_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """So that its peak memory is the function's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def peak_memory_mb() -> float:

@@ -2,8 +2,9 @@
 
 from xr_tobs.accessor import TobsAccessor
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
-from xr_tobs.io import read_daily, read_hourly, read_stations
+from xr_tobs.io import fetch, read_daily, read_hourly, read_stations
 from xr_tobs.io.cf import write_netcdf
+from xr_tobs.runs import merge_run, open_run, run
 from xr_tobs.sampling.conditional import sample_given_extremes
 from xr_tobs.version import __version__
 
@@ -13,9 +14,13 @@ __all__ = [
     "InputError",
     "TobsAccessor",
     "__version__",
+    "fetch",
+    "merge_run",
+    "open_run",
     "read_daily",
     "read_hourly",
     "read_stations",
+    "run",
     "sample_given_extremes",
     "write_netcdf",
 ]

@@ -77,6 +77,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         *,
         neighbours: int = NEIGHBOURS,
         max_distance_km: float = MAX_DISTANCE_KM,
+        adaptive: bool = True,
     ) -> xr.Dataset:
         """This Dataset, its hourly neighbours, the fitted ``parameters`` and their ``log_likelihood``.
 
@@ -90,8 +91,11 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             An earlier fit, or a dict of parameters, to use in place of fitting.
         neighbours, max_distance_km
             How many of the nearest stations with data serve each target, and from how far.
+        adaptive
+            Let the variance follow the hour and the weather, and learn each target's own daily cycle from
+            its record. False is the paper's model: a stationary process and an offset.
         """
-        fit = fit_gp.fit_gp(self._ds, hourly, kernel, params, neighbours, max_distance_km)
+        fit = fit_gp.fit_gp(self._ds, hourly, kernel, params, neighbours, max_distance_km, adaptive)
         if is_lazy(self._ds, params, *fit_gp.as_list(hourly)):
             return fit
         fit = computed(fit)
@@ -230,6 +234,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         stations: Sequence[Any] | str | None = None,
         params: Params = None,
         neighbours: int = NEIGHBOURS,
+        adaptive: bool = True,
         samples: int = 100,
         seed: int | None = 0,
         sampler: str = "gibbs",
@@ -242,5 +247,5 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         if kernel is None and params is None and "parameters" in self._ds:
             kernel = self._ds["parameters"].attrs.get("kernel")
         sampling = checked_sampling(sampler, samples, seed, **tuning)
-        options = {"kernel": kernel, "params": params, "neighbours": neighbours}
+        options = {"kernel": kernel, "params": params, "neighbours": neighbours, "adaptive": adaptive}
         return self._result(validation.cross_validate(self._ds, hour, stations, sampling, **options), "mse")

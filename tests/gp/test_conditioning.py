@@ -25,7 +25,11 @@ def predictions(network, name):
     others, kernel = network.drop_sel(station="S0"), KERNELS[name]
     hours = np.round(to_hours(network.time.values[0])) + np.arange(60, 300)
     daily = simulate_network(4, 15).isel(station=[0]).tobs.to_daily(24)
-    fast = daily.tobs.fit_gp(others, name, params={}).tobs.predict(from_hours(hours)).isel(station=0)
+    fast = (
+        daily.tobs.fit_gp(others, name, params={}, adaptive=False)
+        .tobs.predict(from_hours(hours))
+        .isel(station=0)
+    )
     readings = Readings.from_table(
         to_hours(network.time.values), network.tas.where(network.station != "S0").values
     )

@@ -67,6 +67,7 @@ class Inputs:
     neighbours: int
     max_km: float
     kernel: Kernel
+    adaptive: bool
     parameters: Any  # (region, parameter)
     region: np.ndarray  # of each station
     check: bool  # whether tasks must check values that could not be read beforehand

@@ -15,7 +15,7 @@ from xr_tobs.model.prior import MARGIN_DAYS
 from xr_tobs.model.scene import Window
 
 _TASKS = 2000  # beyond about this many, stations share a task, to keep the graph light
-_MOST_STATIONS_A_TASK = 16
+_MOST_STATIONS_A_TASK = 32
 _MOST_BYTES_A_TASK = 32e6
 
 
@@ -45,7 +45,13 @@ def _block_layer(
     parameters, tas = Source(inputs.parameters, graph), Source(network.tas, graph)
     offsets = None if network.time_offset is None else Source(network.time_offset, graph)
     settings = tasks.Settings(
-        job, inputs.kernel.name, inputs.neighbours, inputs.continuous, inputs.check, tuple(daily)
+        job,
+        inputs.kernel.name,
+        inputs.adaptive,
+        inputs.neighbours,
+        inputs.continuous,
+        inputs.check,
+        tuple(daily),
     )
     index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
 

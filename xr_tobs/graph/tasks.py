@@ -21,6 +21,7 @@ class Settings:
 
     job: Job
     kernel: str
+    adaptive: bool
     neighbours: int
     continuous: bool
     check: bool
@@ -88,7 +89,15 @@ def run_block(
             candidates = Candidates(nearby.sites[rows], time, tas[rows], settings.neighbours)
             fitted = kernel.named(parameters[targets.region[k]])
             scene = Scene(
-                str(station), targets.sites[k : k + 1], window, record, by_date, candidates, kernel, fitted
+                str(station),
+                targets.sites[k : k + 1],
+                window,
+                record,
+                by_date,
+                candidates,
+                kernel,
+                fitted,
+                settings.adaptive,
             )
             outcomes.append(settings.job(scene, settings.check))
     arrays = {

@@ -17,7 +17,9 @@ _DELAYS = np.linspace(-2.4, 2.4, 7)  # in standard deviations
 _DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
 _WEAKEST_CORRELATION = 0.25
 _FARTHEST_FROM_DATA_HOURS = 12
-T = dict(temper=0.7, d0=0.15, d1=0.7, draws=96)
+_DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the nearest neighbour, and at most
+_TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
+_ROUGH_DRAWS, _DRAWS = 32, 128
 
 
 def _follows_neighbours(record: Record, expected: np.ndarray, usable: np.ndarray) -> bool:
@@ -55,16 +57,16 @@ class HourEvidence:
         def score(days: Days, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:
             residuals = fitted.residual.simulate(draws, rng)
             table = daily_log_likelihoods(record, times, days, fitted, climate, delays, residuals)
-            return T["temper"] * table.reshape(len(delays), -1, STATES) * usable[:, None]
+            return _TEMPERING * table.reshape(len(delays), -1, STATES) * usable[:, None]
 
         # A rough first reading of the habit lets the target's own terms be learnt for the second.
-        rough = score(*fit(np.zeros(len(usable), int), detailed=False), np.zeros(1), 32)
+        rough = score(*fit(np.zeros(len(usable), int), detailed=False), np.zeros(1), _ROUGH_DRAWS)
         habit = HourChain(rough[0]).most_probable()
         days, fitted = fit(habit, detailed=True)
         if not _follows_neighbours(record.redated(dating_of(habit)), _extremes(fitted.mean, days), usable):
             raise Skipped(Status.HOUR_UNCERTAIN, "the record does not follow the neighbours' weather")
-        delay_sd = min(T["d0"] + T["d1"] * prior.nearest_km / 100, 2.0)
-        self.table = score(days, fitted, delay_sd * _DELAYS, T["draws"])  # (delay, day, state)
+        delay_sd = min(_DELAY_SD[0] + _DELAY_SD[1] * prior.nearest_km, _DELAY_SD[2])
+        self.table = score(days, fitted, delay_sd * _DELAYS, _DRAWS)  # (delay, day, state)
 
     def by_day(self) -> np.ndarray:
         """Shape (day, state), averaged over the delays by their probability when the hour may change."""

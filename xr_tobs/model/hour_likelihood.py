@@ -13,7 +13,10 @@ from xr_tobs.model.calibration import READING_SD, Calibrated, Days
 from xr_tobs.model.record import AT_OBS, MAX, MIN, Dating, Record
 
 HOURS = np.array([24.0, *range(1, 24)])  # index 0 is midnight
-T = dict(nu=10.0, gain=0.04, obs=0.7, floor=0.03)
+_DEGREES_OF_FREEDOM = 10.0
+_BIAS_GAIN = 0.025  # a day's weight in the running bias
+_LARGEST_BIAS_AT_OBS = 0.7  # °C beyond the extremes' own; more would hide what tas_at_obs says of the hour
+_VARIANCE_FLOOR = 0.03
 
 
 @compiled
@@ -65,15 +68,12 @@ def _score(
     mean: np.ndarray,
     covariance: np.ndarray,
     noise: np.ndarray,
-    nu: float,
-    gain: float,
-    obs: float,
 ) -> np.ndarray:
     """Log-likelihoods of ``values`` (days, 3) if read at the elements ``ends`` (days, hours).
 
     Each hour follows the record's bias with its own slow filter, so that no offset can pass for evidence.
     """
-    result = np.zeros(ends.shape)
+    result, nu = np.zeros(ends.shape), _DEGREES_OF_FREEDOM
     factor, whitened, errors, kept = np.zeros((6, 6)), np.zeros(6), np.zeros(6), np.zeros(6, np.int64)
     for hour in range(ends.shape[1]):
         bias = np.zeros(3)
@@ -107,10 +107,10 @@ def _score(
                         squares + whitened[size] ** 2,
                         volume * factor[size, size],
                     )
-                    bias[a - 3] += gain * min(max(errors[a], -2.0), 2.0)
+                    bias[a - 3] += _BIAS_GAIN * min(max(errors[a], -2.0), 2.0)
                 whitened[size] = min(max(whitened[size], -4.0), 4.0)
                 size += 1
-            bias[AT_OBS] = min(max(bias[AT_OBS], -obs), obs)
+            bias[AT_OBS] = min(max(bias[AT_OBS], -_LARGEST_BIAS_AT_OBS), _LARGEST_BIAS_AT_OBS)
             result[day, hour] = -np.log(volume) - (nu + today) / 2 * np.log1p(squares / (nu - 2))
     return result
 
@@ -138,7 +138,7 @@ def daily_log_likelihoods(
     readings = np.column_stack([record.readings(hour) for hour in HOURS])
     ends = np.clip(np.rint(readings - times[0]).astype(np.int64), 24, len(times) - 1)
     excess, closed = days.excess(len(times)), record.continuous
-    noise = days.rounding**2 / 12 + np.append(np.mean(excess**2, axis=0) / 2, READING_SD**2) + T["floor"]
+    noise = days.rounding**2 / 12 + np.append(np.mean(excess**2, axis=0) / 2, READING_SD**2) + _VARIANCE_FLOOR
     used = np.array([True, True, closed])
     values = [np.where(used, record.redated(dating).values, np.nan) for dating in Dating]
     weather = _travelling(fitted.mean, climate)
@@ -147,5 +147,5 @@ def daily_log_likelihoods(
         curve = fitted.mean - weather + from_lattice(weather, np.arange(len(times)) - delay)
         moments = _moments(curve, residuals, excess, closed)
         for dating in Dating:
-            table[:, dating] = _score(values[dating], ends, *moments, noise, T["nu"], T["gain"], T["obs"])
+            table[:, dating] = _score(values[dating], ends, *moments, noise)
     return result

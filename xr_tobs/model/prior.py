@@ -25,7 +25,7 @@ class Prior:
     first_hour: int  # of the lattice, since 1970
     sites: Sites  # the target, then its neighbours
     conditional: Conditional
-    adaptive: bool  # false for the paper's kernels, which are used as the paper has them
+    adaptive: bool  # false for the paper's model: a stationary process and an offset
     value_scale: np.ndarray
     innovation_scale: np.ndarray
     screened: np.ndarray  # the hours at which a neighbour's value was found wrong
@@ -79,6 +79,6 @@ def build_prior(scene: Scene) -> Prior:
     lattice, sites = lattice[chosen], scene.site + candidates.sites[chosen]
     wrong = wrong_values(lattice)
     conditional = condition(scene.kernel, scene.parameters, sites, np.where(wrong, np.nan, lattice))
-    adaptive, ones = not scene.kernel.from_paper, np.ones(lattice.shape[1])
+    adaptive, ones = scene.adaptive, np.ones(lattice.shape[1])
     values, innovations = variability.scales(conditional, sites) if adaptive else (ones, ones)
     return Prior(first_hour, sites, conditional, adaptive, values, innovations, wrong.sum(axis=0) > 0)

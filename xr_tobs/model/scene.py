@@ -47,6 +47,7 @@ class Scene:
     candidates: Candidates
     kernel: Kernel
     parameters: Values
+    adaptive: bool = True  # whether variance follows the weather, and the target's own terms are learnt
 
     def seed(self, seed: int, *streams: int) -> np.random.SeedSequence:
         """Random numbers that depend on the station and the window, and on nothing else in the call."""

@@ -115,8 +115,8 @@ def _check_reach(daily: xr.Dataset, network: Network, max_km: float) -> None:
         )
     if not NeighbourIndex(network, daily["lat"].values, daily["lon"].values, max_km, 0).any_in_range().any():
         raise InputError(
-            f"No station has an hourly neighbour within {max_km:g} km. Check the positions, give nearer hourly "
-            "stations or a grid such as ERA5, or raise max_distance_km."
+            f"No station has an hourly neighbour within {max_km:g} km. Check the positions, give nearer "
+            "hourly stations or a grid such as ERA5, or raise max_distance_km."
         )
 
 
@@ -176,6 +176,7 @@ def fit_gp(
     params: xr.Dataset | Mapping[str, float] | None = None,
     neighbours: int = NEIGHBOURS,
     max_distance_km: float = MAX_DISTANCE_KM,
+    adaptive: bool = True,
 ) -> xr.Dataset:
     check_format(ds)
     model, earlier = _given(params, kernel)
@@ -195,6 +196,7 @@ def fit_gp(
     unchecked = around["tas"].chunks is not None and checks_enabled(around)
     table = fit_regions(network, centres, model, given, unchecked)
     settings = {"kernel": model.name, "neighbours": neighbours, "max_distance_km": max_km}
+    settings["adaptive"] = bool(adaptive)
     fit = carried.drop_dims([dim for dim in FIT_DIMS[2:] if dim in carried.dims]).assign(
         parameters=(("region", "parameter"), table[:, :-2], settings),
         log_likelihood=((), np.nansum(table[:, -2]) + np.where(table[:, -1].sum() > 0, 0, np.nan)),

@@ -155,6 +155,7 @@ def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, In
         neighbours=int(settings["neighbours"]),
         max_km=float(settings["max_distance_km"]),
         kernel=parameters.kernel,
+        adaptive=settings["adaptive"] == "true",
         parameters=parameters.values,
         region=parameters.region_of(sites.lat, sites.lon),
         check=checks_enabled(fit),
