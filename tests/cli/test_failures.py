@@ -132,7 +132,7 @@ def test_termination_cleans_up(here, cli, monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
 def test_ctrl_c_stops_the_workers_without_a_traceback(here):
     before = set(os.listdir())
-    words = f"-m xr_tobs.cli impute {FILES} --warmup 100000000 --workers 2 -o out.nc".split()
+    words = f"-m xr_tobs.cli impute {FILES} --warmup 10000000 --workers 2 -o out.nc".split()
     options = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with subprocess.Popen([sys.executable, *words], stderr=subprocess.PIPE, **options) as process:
         try:

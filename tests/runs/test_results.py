@@ -108,6 +108,11 @@ def test_a_station_whose_file_is_bad(tmp_path):
     assert "S1.csv" in result.status_reason.values[1]
     assert list(result.tasmax.notnull().any("time")) == [True, False, True]
 
+    (tmp_path / "daily").rename(tmp_path / "away")
+    with pytest.raises(InputError, match="None of the daily data can be read"):
+        run(lazy.tobs.fit_gp(hourly, params={}), tmp_path / "other", hour=7)
+    assert not (tmp_path / "other" / "manifest.json").exists()
+
 
 def test_nothing_computed_is_an_error(fit, tmp_path):
     with pytest.raises(InputError, match="Nothing could be computed"):

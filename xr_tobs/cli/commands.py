@@ -7,6 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 from xr_tobs.cli import inputs, summary
@@ -49,7 +50,7 @@ def _run_folder(name: str | None, output: Output | None) -> Iterator[Path]:
 def _deliver(parts: Parts, output: Output | None, notes: list[str], progress: bool) -> None:
     lines = notes + summary.outcome_lines(parts)
     if parts.operation in ("infer_hour", "detect_changes"):
-        lines += summary.hour_lines(parts, output and summary.MOST_ROWS)
+        lines += summary.hour_lines(parts, None if output is None else summary.MOST_ROWS)
     if output is not None:
         output.write(parts, progress)
         lines.append(f"Wrote {output.path}")
@@ -96,7 +97,7 @@ def merge(args: Namespace) -> None:
 
 
 def fetch(args: Namespace) -> None:
-    ids, years = sum(args.ids, []), sorted(set(sum(args.years, [])))
+    ids, years = list(chain(*args.ids)), sorted(set(chain(*args.years)))
     names = "bbox", "neighbours", "max_distance_km", "max_stations", "cache", "base_url", "retries", "timeout"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".*could not be fetched", DataWarning)  # all are listed below

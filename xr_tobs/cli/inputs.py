@@ -107,7 +107,7 @@ def _read(
 
 
 def _placed(daily: xr.Dataset, args: Namespace) -> xr.Dataset:
-    told = {name: [value] for name, value in given(args, "lat", "lon", "elevation").items()}
+    told: dict[str, Any] = {name: [value] for name, value in given(args, "lat", "lon", "elevation").items()}
     if told and (count := daily.sizes.get("station")) != 1:
         held = f"{count} stations. Use --select, or a station list with --stations" if count else "a grid"
         raise InputError(f"--lat, --lon and --elevation are for one station, but the daily data are {held}.")

@@ -168,7 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", title="commands")
 
     def command(name: str, purpose: str, usage: str) -> argparse.ArgumentParser:
-        texts = {
+        texts: dict[str, Any] = {
             "description": f"{purpose[0].upper()}{purpose[1:]}.",
             "epilog": f"examples:{_EXAMPLES[name]}",
         }

@@ -81,7 +81,8 @@ def _by_row(variable: xr.Variable) -> xr.Variable:
         return variable
     name, (rows, columns) = unique_name("rows"), variable.shape
     graph = {(name, k, 0): variable.data[k : k + 1] for k in range(rows)}
-    return variable.copy(False, da.Array(graph, name, ((1,) * rows, (columns,)), dtype=variable.dtype))
+    chunked: Any = da.Array(graph, name, ((1,) * rows, (columns,)), dtype=variable.dtype)
+    return variable.copy(False, chunked)
 
 
 def _unloaded_in_chunks(fit: xr.Dataset) -> xr.Dataset:

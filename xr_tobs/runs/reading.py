@@ -103,6 +103,7 @@ class Parts:
         first = self._small_variables(self.numbers[0], whole=True)
         small = [first, *map(self._small_variables, self.numbers[1:])]
         variables = {}
+        data: Any
         for name, like in first.variables.items():
             if like.dims == ("station",):
                 data = np.concatenate([part.variables[name].values for part in small])[order]

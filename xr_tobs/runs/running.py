@@ -40,6 +40,9 @@ def _survey(plan: Plan, progress: bool) -> tuple[dict[str, dict[str, str]], dict
         ids, lazy = ds["station"].values.astype(str), any(isinstance(a, da.Array) for a in arrays.values())
         bar = progress_bar(f"Checking {kind} data", int(wanted.sum()), "stations", progress and lazy)
         found[kind] = survey(arrays, ids, wanted, bar)
+        temperatures = (found[kind].digests[name] for name in {"tas", "tasmax", "tasmin"} & set(arrays))
+        if found[kind].unreadable and not any(each.any() for each in temperatures):
+            raise InputError(f"None of the {kind} data can be read. {min(found[kind].unreadable.values())}")
         table = np.column_stack([found[kind].digests[name] for name in sorted(arrays)]).astype(">u8")
         digests[kind] = {str(ids[row]): table[row].tobytes().hex() for row in np.flatnonzero(wanted)}
     notes = sorted(found["daily"].notes | found["hourly"].notes)
@@ -62,7 +65,8 @@ def _parameters(plan: Plan, blanks: Graph, progress: bool) -> np.ndarray:
         return np.asarray(table, float)
 
     def works() -> Iterator[Work]:
-        for number, keys in enumerate(table.__dask_keys__()):
+        for number in range(table.numblocks[0]):
+            keys = [(table.name, number, column) for column in range(table.numblocks[1])]
             graph, name = needed_tasks([table], blanks, keys), unique_name("parameters")
             graph[name] = Task(name, _numbered, number, *map(TaskRef, keys))
             yield Work(graph, name, 1, table.chunks[0][number])
