@@ -45,7 +45,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         return normalise.standardise(self._ds, **told)
 
     def to_daily(
-        self, hour: float | xr.DataArray, *, closed: bool = False, max_gap: float | None = 3.0
+        self, hour: float | xr.DataArray, *, closed: bool | None = None, max_gap: float | None = 3.0
     ) -> xr.Dataset:
         """The daily record that an observer at `hour` would have written from these hourly readings.
 
@@ -58,7 +58,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         hours: Iterable[float] | float = range(24),
         freq: str | None = None,
         *,
-        closed: bool = False,
+        closed: bool | None = None,
         max_gap: float | None = 3.0,
         same_days: bool = False,
     ) -> xr.Dataset:
@@ -66,6 +66,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
 
         Works on draws and on observed hourly data. `freq`, such as "MS" or "YS", gives them by period.
         `closed` and `max_gap` are as in `to_daily`; `same_days` uses only the dates that all hours have.
+        Draws behind a real thermometer's record are read as by that thermometer, unless `closed` is given.
         """
         return summaries.summaries(self._ds, hours, freq, closed=closed, max_gap=max_gap, same_days=same_days)
 
@@ -170,7 +171,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         lazy = correct.correct(
             self._ds, hour, to, sampling, extremes=extremes, tolerance=tolerance, **options
         )
-        return self._result(lazy, "tasmax_sd", hour, to)
+        return self._result(lazy, "tasmax", hour, to)
 
     def infer_hour(
         self,

@@ -51,7 +51,7 @@ def _dates(
 
 
 def to_daily(
-    hourly: xr.Dataset, hour: float | xr.DataArray, *, closed: bool = False, max_gap: float | None = 3.0
+    hourly: xr.Dataset, hour: float | xr.DataArray, *, closed: bool | None = None, max_gap: float | None = 3.0
 ) -> xr.Dataset:
     """The max and min of the readings in (previous observation, this observation] for each date.
 
@@ -61,7 +61,8 @@ def to_daily(
         The hour of observation on the station's clock, or a DataArray of them over station, date or both.
     closed
         Count a reading at the very time of the previous observation too, as a real thermometer does. The
-        result is then marked ``extremes="continuous"`` in place of ``"sampled"``.
+        result is then marked ``extremes="continuous"`` in place of ``"sampled"``. Left out, it is true only
+        for draws behind a real thermometer's record.
     max_gap
         A day is NaN if more than this many hours of its window pass without a reading, at either end or in
         between. None accepts any day with a reading.
@@ -70,8 +71,9 @@ def to_daily(
         raise InputError(
             "to_daily needs the hour of observation, for example hour=7, or 24 for calendar days."
         )
-    rule, source = day_blocks.day_rule(closed, max_gap), hourly
-    hourly = day_blocks.with_clocks(source)
+    source, hourly = hourly, day_blocks.with_clocks(hourly)
+    closed = day_blocks.from_thermometer(hourly) if closed is None else closed
+    rule = day_blocks.day_rule(closed, max_gap)
     dates, table = _dates(hourly, hour, max_gap)
     tas, lazy = hourly["tas"], is_lazy(hourly["tas"].data)
     if is_lazy(table.data) and not lazy:

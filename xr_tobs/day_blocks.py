@@ -37,6 +37,11 @@ class DayJob:
     dtype: Any
 
 
+def from_thermometer(hourly: xr.Dataset) -> bool:
+    """Whether these are draws behind a real thermometer's record."""
+    return hourly["tas"].attrs.get("extremes") == "continuous"
+
+
 def day_rule(closed: bool, max_gap: float | None) -> DayRule:
     if max_gap is not None and not (isinstance(max_gap, Real) and float(max_gap) > 0):
         raise InputError(f"max_gap must be a positive number of hours or None, not {max_gap!r}.")

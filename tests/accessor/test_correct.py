@@ -95,6 +95,14 @@ def test_wrong_values_are_flagged_and_do_not_bend_their_days(hourly, morning):
     assert abs(result[EXTREMES] - clean[EXTREMES]).to_array().max() < 3
 
 
+def test_many_wrong_values_do_not_hide_each_other(hourly, morning):
+    daily = morning[0].copy(deep=True)
+    daily.tasmax[0, ::6] += 18
+    with pytest.warns(DataWarning, match="look wrong"):
+        result = fitted(daily, hourly).tobs.correct(7, seed=0)
+    assert np.flatnonzero(result.tasmax_flag.values & Flag.WRONG_VALUE).tolist() == list(range(0, 116, 6))
+
+
 def test_a_wrong_neighbour_is_flagged_and_ignored(hourly, morning):
     spoilt = hourly.copy(deep=True)
     spoilt.tas[1, 1000:1012] += 20
@@ -120,7 +128,8 @@ def test_kept_samples_are_the_ones_summarised(hourly, morning):
 
 
 def test_a_record_that_outlasts_its_neighbours_is_not_guessed(hourly, morning):
-    result = fitted(morning[0], hourly.isel(time=slice(60 * 24))).tobs.correct(7, seed=0).isel(station=0)
+    with pytest.warns(DataWarning, match="days were not corrected, for want of hourly neighbours"):
+        result = fitted(morning[0], hourly.isel(time=slice(60 * 24))).tobs.correct(7, seed=0).isel(station=0)
     assert result.tasmin[:62].notnull().all() and result.tasmin[70:].isnull().all()
     assert (result.tasmin_flag[62:] & Flag.NO_NEIGHBOUR > 0).all()
     assert (result.tasmin_flag[70:] & Flag.NOT_COMPUTED > 0).all()

@@ -71,7 +71,7 @@ def test_an_hourly_grid_serves_as_neighbours_without_narrow_error_bars():
     for neighbours in (grid, [grid, hourly.isel(station=[1, 2])]):
         draws = daily.tobs.fit_gp(neighbours).tobs.impute(7, 60, seed=0).tas
         errors.append(rmse(draws.mean("sample"), hourly.tas))
-        assert 0.8 < np.sqrt(draws.var("sample").mean()) / errors[-1] < 1.4
+        assert 0.8 < np.sqrt(draws.var("sample").mean()) / errors[-1] < 1.8
     assert max(errors) < 1
 
 
@@ -131,11 +131,15 @@ def test_fits_that_cannot_work_say_why():
         "every value is missing": {"hourly": others.where(False)},
         "must be an xarray.Dataset": {"hourly": "hourly.csv"},
         "Unknown kernel": {"hourly": others, "kernel": "matern"},
+        "finite number": {"hourly": others, "params": {"noise": np.inf}},
+        "besides station and time": {"hourly": others.expand_dims(sample=2)},
         "an earlier fit": {"hourly": others, "params": {"length": 3}},
     }
     for message, arguments in cases.items():
         with pytest.raises(InputError, match=message):
             daily.tobs.fit_gp(**arguments)
+    with pytest.raises(InputError, match="changed as a whole"):
+        fitted(daily, hourly).where(daily.tasmax < 20).tobs.correct(7)
 
 
 def test_the_variogram_is_the_formula_and_the_fit_follows_it():

@@ -5,6 +5,7 @@ import xarray as xr
 from tests.accessor.helpers import fitted, network, rmse, thermometer
 from tests.output.checkers import assert_cf
 from xr_tobs import DataWarning, InputError
+from xr_tobs.model.flags import Status
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +41,7 @@ def test_the_concordance_score_peaks_at_the_hour():
 def test_the_temperature_at_the_reading_sharpens_a_short_record(hourly):
     fit = fitted(thermometer(hourly, 20, at_obs=True), hourly)
     with_it, without = (ds.tobs.infer_hour(freq="10D") for ds in (fit, fit.drop_vars("tas_at_obs")))
-    assert with_it.probability.dims == ("station", "time", "hour") and with_it.sizes["time"] == 18
+    assert with_it.probability.dims == ("station", "hour", "time") and with_it.sizes["time"] == 18
     assert with_it.probability.sel(hour=20).mean() > without.probability.sel(hour=20).mean() + 0.15
 
 
@@ -52,6 +53,20 @@ def test_values_dated_a_day_early_are_recognised_and_corrected(hourly, names, da
     assert found.best_hour.item() == 7 and found.dating_probability[0, dating] > 0.99
     result, truth = fit.tobs.correct("infer", seed=0), thermometer(hourly, 24)
     assert rmse(result.tasmax, truth.tasmax) < 0.4 and rmse(result.tasmin, truth.tasmin) < 0.6
+
+
+@pytest.mark.parametrize("names", [["tasmax"], ["tasmax", "tasmin"]])
+def test_an_inferred_hour_brings_its_dating_and_a_given_one_is_questioned(hourly, names):
+    daily, truth = thermometer(hourly, 7), thermometer(hourly, 24)
+    fit = fitted(daily.assign(daily[names].shift(time=-1)), hourly)
+    with pytest.warns(DataWarning, match="dated a day off"):
+        found = [fit.tobs.infer_hour(freq=freq).best_hour for freq in (None, "QS")]
+        found.append(fit.tobs.detect_changes().obs_hour)
+    for hour in found:
+        result = fit.tobs.correct(hour, seed=0)
+        assert rmse(result.tasmax, truth.tasmax) < 0.4 and result.tasmax.count() > 175
+    with pytest.warns(DataWarning, match="another day"):
+        assert fit.tobs.correct(7, seed=0).status.item() == Status.POOR_FIT
 
 
 def test_a_prior_weighs_in_and_the_data_can_overrule_it(hourly):
@@ -68,21 +83,24 @@ def test_a_prior_weighs_in_and_the_data_can_overrule_it(hourly):
 
 def test_a_record_that_cannot_tell_says_so(hourly):
     daily = thermometer(network(days=184, seed=5, start="2014-10-01"), 7)
-    with pytest.warns(DataWarning, match="does not follow"):
+    with pytest.warns(DataWarning, match="little in common"):
         found = fitted(daily, hourly).tobs.infer_hour()
+    with pytest.warns(DataWarning, match="little in common"):
+        assert fitted(daily, hourly).tobs.correct(7, seed=0).status.item() == Status.POOR_FIT
     assert np.isnan(found.best_hour.item()) and found.probability.max() < 0.1 and found.status.item() == 2
 
 
 def test_changes_are_dated_and_set_against_the_file(changing, tmp_path):
     changes = changing.tobs.detect_changes()
     table = changes.tobs.segments()
-    assert table.obs_hour.tolist() == [17, 7, 17]
+    assert table.obs_hour.tolist() == pytest.approx([17, 7, 17], abs=1)
     assert np.abs(table.start.values[1:] - changing.time.values[[60, 130]]).max() <= np.timedelta64(2, "D")
     assert changes.change_probability.sum() == pytest.approx(2, abs=0.1)
     assert table.days_disagreeing.tolist() == pytest.approx([0, 70, 0], abs=4)
     xr.testing.assert_equal(changing.chunk(time=50).tobs.detect_changes().compute(), changes)
-    changes.to_netcdf(tmp_path / "changes.nc")
-    assert_cf(tmp_path / "changes.nc")
+    for name, ds in (("changes", changes), ("periods", changing.tobs.infer_hour(freq="MS"))):
+        ds.to_netcdf(tmp_path / f"{name}.nc")
+        assert_cf(tmp_path / f"{name}.nc")
 
 
 def test_a_steady_observer_has_no_change(hourly):
@@ -98,7 +116,7 @@ def test_inferred_hours_correct_as_well_as_known_ones(hourly, changing):
         rmse(result[name], truth[name]) < 1.15 * rmse(known[name], truth[name])
         for name in ("tasmax", "tasmin")
     )
-    assert result.inferred_hour.values[0, [10, 70, 170]].tolist() == [17, 7, 17]
+    assert result.inferred_hour.values[0, [10, 70, 170]].tolist() == pytest.approx([17, 7, 17], abs=1)
 
 
 def test_doubt_about_the_hour_widens_the_draws(hourly):

@@ -27,7 +27,18 @@ def test_the_papers_station_is_imputed(kernel, worst_mse, tmp_path):
 def test_a_real_thermometers_morning_bias_has_the_right_sign():
     station, others = withhold(load_network("pampas2023"), "A827")
     record, truth = observe(station, 7), observe(station, 24)
-    result = record.tobs.fit_gp(others).tobs.correct(7, seed=0)
+    fit = record.tobs.fit_gp(others)
+    result = fit.tobs.correct(7, seed=0)
+    means = (
+        fit.tobs.impute(7, 40, seed=0)
+        .where(station.tas.notnull())
+        .tobs.summaries([7, 24], max_gap=1)
+        .mean(["sample", "station"])
+    )
+    assert float(means.mean_tasmin[0] - means.mean_tasmin[1]) == pytest.approx(
+        float((record - truth).tasmin.mean()), abs=0.12
+    )
+    assert float(means.mean_tasmax[0]) == pytest.approx(float(record.tasmax.mean()), abs=0.25)
     assert (record.tasmin - truth.tasmin).mean() < -0.15
     assert abs((result.tasmin - truth.tasmin).mean()) < 0.1
     assert rmse(result.tasmin, truth.tasmin) < 0.5 * rmse(record.tasmin, truth.tasmin)

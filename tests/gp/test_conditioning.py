@@ -61,6 +61,14 @@ def test_a_gap_widens_the_uncertainty(name):
     assert sd[115] == pytest.approx(np.sqrt(covariance[115, 115]), rel=0.35)
 
 
+def test_six_hourly_neighbours_give_one_peak_a_day():
+    network = simulate_network(4, 60)
+    sparse = network.isel(station=[1, 2, 3], time=slice(0, None, 6))
+    fit = network.isel(station=[0]).tobs.to_daily(7).tobs.fit_gp(sparse, params={})
+    errors = fit.tobs.predict().tas - network.tas
+    assert errors.groupby("time.hour").mean().std() < 0.7
+
+
 def test_a_neighbour_at_the_targets_own_position_is_followed():
     network = simulate_network(3, 30)
     twin = network.assign_coords(station=["twin", "S1", "S2"])

@@ -86,7 +86,7 @@ def test_gradients_match_differences(spectral):
     )
     values = kernel.start()
     gradient = dict(zip(values, likelihood.score(values).gradient, strict=True))
-    for name in ("noise", "meso_km", "synoptic_delay_east"):
+    for name in ("noise", "meso_km", "delay_east"):
         moved = [values[name] + h if "delay" in name else values[name] * np.exp(h) for h in (1e-4, -1e-4)]
         up, down = (likelihood.score(values | {name: value}).value for value in moved)
         assert gradient[name] == pytest.approx((up - down) / 2e-4, rel=5e-3, abs=1e-3)
@@ -105,7 +105,7 @@ def test_known_parameters_are_recovered():
 
 
 def test_the_direction_of_the_weather_is_recovered():
-    truth = {"meso_delay_east": 2.0, "meso_delay_north": -1.0, "meso_sd": 2.0}
+    truth = {"delay_east": 2.0, "delay_north": -1.0, "meso_sd": 2.0}
     fitted = fit(simulate_network(5, 200, spread_km=120, params=truth), "weather").values
     assert {name: fitted[name] for name in truth} == pytest.approx(truth, abs=0.35)
 

@@ -45,8 +45,7 @@ def test_each_operation(fit, tmp_path, no_compute, operation, arguments):
     merged = xr.load_dataset(tmp_path / "all.nc")
     xr.testing.assert_equal(merged.transpose(*expected.dims), expected.transpose(*expected.dims))
     assert_cf(tmp_path / "all.nc")
-    if "freq" not in arguments:  # a part keeps the direct call's order of dimensions
-        assert_cf(tmp_path / "run" / "part-000001.nc")
+    assert_cf(tmp_path / "run" / "part-000001.nc")
 
 
 def test_draws_on_different_clocks_share_one_time_axis(fit, tmp_path, monkeypatch):

@@ -34,8 +34,11 @@ class SeasonalCycle:
         normal = pairs.T @ self.weights @ (self.clock[:, :, None] * self.clock[:, None]).reshape(24, -1)
         normal = normal.reshape(knots, knots, terms, terms).swapaxes(1, 2).reshape(knots * terms, -1)
         steps = np.diff(np.eye(knots), axis=0)
-        ridge = np.kron(np.eye(knots), np.diag([1e-9] + [0.05 * stiffness] * (terms - 1)))
-        self.inverse = np.linalg.inv(normal + stiffness * np.kron(steps.T @ steps, np.eye(terms)) + ridge)
+        # Steeply rising with the order: where sparse readings cannot tell harmonics apart, the lowest wins.
+        order = np.tile(np.arange(1.0, harmonics + 1), 2)
+        ridge = np.kron(np.eye(knots), np.diag(np.append(1e-9, 0.05 * order**4)))
+        drift = np.kron(steps.T @ steps, np.diag(np.append(1, order**2)))
+        self.inverse = np.linalg.inv(normal + stiffness * (drift + ridge))
 
     def __call__(self, series: np.ndarray) -> np.ndarray:
         moments = self.season.T @ (self.weights * series.reshape(-1, 24)) @ self.clock

@@ -21,7 +21,7 @@ OFFSET_SD = 0.4  # °C, of each station's own slowly varying offset
 STEPS_AN_HOUR = 12  # resolution of the residual's autocovariance
 LAPSE_RATE = 0.0065  # °C for each metre
 _SPECTRUM_HOURS = 1024
-_TOLERANCE = 1e-2  # root mean square of what is left unexplained, in standard deviations
+_TOLERANCE = 5e-3  # root mean square of what is left unexplained, in standard deviations
 _MOST_ITERATIONS = 200
 
 

@@ -77,14 +77,12 @@ def _weather(values: Values, sites: Sites, lags: np.ndarray) -> np.ndarray:
     def in_space(term: str, power: float) -> np.ndarray:
         return (values[f"{term}_sd"] ** 2 * np.exp(-((distance / values[f"{term}_km"]) ** power)))[:, :, None]
 
-    def travelled(term: str, wind: str) -> np.ndarray:
-        delay = (values[f"{wind}_delay_east"] * east + values[f"{wind}_delay_north"] * north) / 100
-        return np.abs(lags - delay[:, :, None]) / values[f"{term}_hours"]
-
-    total = in_space("fast", 1.0) * np.exp(-travelled("fast", "meso"))
+    delay = (values["delay_east"] * east + values["delay_north"] * north) / 100
+    travelled = np.abs(lags - delay[:, :, None])
+    total = in_space("fast", 1.0) * np.exp(-travelled / values["fast_hours"])
     for term in ("meso", "synoptic"):
-        age = travelled(term, term)
-        total += in_space(term, 1.5) * (1 + age) * np.exp(-age)
+        age = travelled / values[f"{term}_hours"]
+        total += in_space(term, 1.8) * (1 + age) * np.exp(-age)
 
     span = np.abs(lags)
     site = np.exp(-distance / values["site_km"])[:, :, None]
@@ -116,13 +114,11 @@ _WEATHER = {
     "meso_sd": Parameter(1.2, 0.5),
     "meso_hours": Parameter(2.5, 0.4),
     "meso_km": Parameter(250, 0.3),
-    "meso_delay_east": Parameter(0, 0.5, signed=True),  # hours for each 100 km
-    "meso_delay_north": Parameter(0, 0.5, signed=True),
+    "delay_east": Parameter(0, 0.5, signed=True),  # hours for each 100 km
+    "delay_north": Parameter(0, 0.5, signed=True),
     "synoptic_sd": Parameter(3.5, 0.7),
     "synoptic_hours": Parameter(20, 0.4),
     "synoptic_km": Parameter(1200, 0.3),
-    "synoptic_delay_east": Parameter(0, 0.7, signed=True),
-    "synoptic_delay_north": Parameter(0, 0.7, signed=True),
     "diurnal_sd": Parameter(3, 0.5),
     "diurnal_km": Parameter(3000, 0.3),
     "cloud_sd": Parameter(1.2, 0.5),

@@ -34,6 +34,14 @@ class Outcome:
     reason: str = ""  # leaves the task as "year|reason"
     nearest_km: float = np.nan
 
+    def note(self, status: Status, reason: str) -> None:
+        """Add a reason, if there is one, and keep the worse status."""
+        if reason:
+            self.status, self.reason = (
+                max(self.status, status),
+                "; ".join(filter(None, [self.reason, reason])),
+            )
+
 
 def _checked(scene: Scene) -> tuple[Scene, str]:
     """Refuse a record that is plainly wrong, and mask such neighbours; eager input was checked before."""
@@ -83,6 +91,7 @@ class Job(ABC):
             outcome = Outcome(self.start(scene), skipped.status, skipped.reason, outcome.nearest_km)
         except Exception as error:  # one station must never stop a run
             outcome = Outcome(self.start(scene), Status.FAILED, f"{type(error).__name__}: {error}")
-        if reason := "; ".join(filter(None, [outcome.reason, note])):
+        outcome.note(Status.OK, note)
+        if reason := outcome.reason:
             outcome.reason = f"{scene.window.dates[scene.window.core.start].astype('datetime64[Y]')}|{reason}"
         return outcome

@@ -7,7 +7,7 @@ import numpy as np
 from xr_tobs.jobs.base import Job, Outcome, Output
 from xr_tobs.jobs.drawing import Habit, Sampling, missing_flags, record_flags
 from xr_tobs.jobs.imputation import judge_convergence
-from xr_tobs.model.flags import Flag
+from xr_tobs.model.flags import Flag, Status
 from xr_tobs.model.posterior import Posterior, build_posterior
 from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import AT_OBS, Record, bridged
@@ -28,7 +28,10 @@ def _same_windows(record: Record, hours: np.ndarray, to: np.ndarray) -> np.ndarr
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mean and standard deviation of (samples, days); a recorded value that nearly all draws hold is kept."""
-    mean, sd = draws.mean(axis=0), draws.std(axis=0, ddof=min(len(draws) - 1, 1))
+    mean, sd = draws.mean(axis=0), np.full(draws.shape[1], np.nan)
+    if len(draws) == 1:
+        return mean, sd
+    sd = draws.std(axis=0, ddof=1)
     for shift in range(-2, 3):
         candidate = np.roll(record, shift)
         share = (draws == candidate).mean(axis=0)
@@ -58,7 +61,7 @@ class Correction(Job):
     def _unchanged(self, scene: Scene) -> np.ndarray:
         """Shape (days, 2): the values that stand as recorded, whatever the model says."""
         present = np.isfinite(scene.record.values[:, :AT_OBS])
-        if self.diurnal or "hour" not in scene.by_date:
+        if self.diurnal or "hour" not in scene.by_date or np.nan_to_num(scene.by_date.get("dating", 0)).any():
             return np.zeros_like(present)
         return (
             present
@@ -127,6 +130,11 @@ class Correction(Job):
         needed = reachable & ~unchanged & (self.fill | ~absent)
         needed[: core.start] = needed[core.stop :] = False
         flags[needed & absent] |= Flag.FILLED
+        left = (np.isfinite(record.values[:, :AT_OBS]) & ~needed & ~unchanged)[core].any(axis=1)
+        if left.any():
+            lack = "hourly neighbours" if (~reachable)[core][left].any() else "an hour of observation"
+            outcome.note(Status.INCOMPLETE, f"{left.sum()} days were not corrected, for want of {lack}")
+        outcome.note(Status.POOR_FIT, posteriors[likeliest].misfit)
         if needed.any():
             draws, unrecorded = self._draw(scene, habits, posteriors, spans, needed)
             flags[needed & ~absent & (unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED

@@ -54,7 +54,8 @@ class Sampling:
         hours = bridged(scene.by_date["hour"])
         if not np.isfinite(record.values[np.isfinite(hours), :AT_OBS]).any():
             raise Skipped(Status.BAD_INPUT, "the hour of observation is unknown; give hour=, or hour='infer'")
-        return [Habit(record, hours, np.zeros(len(hours), int), self.chains)]
+        dating = np.nan_to_num(scene.by_date.get("dating", np.zeros(len(hours)))).astype(int)
+        return [Habit(record.redated(dating), hours, dating, self.chains)]
 
     def batches(
         self, scene: Scene, habits: list[Habit], posteriors: list[Posterior]

@@ -36,10 +36,10 @@ def judge_convergence(outcome: Outcome, rhats: np.ndarray, sizes: np.ndarray, sh
         return
     poor, typical = np.mean(rhats[known] > POOR_RHAT), np.median(sizes[known])
     if poor > max(POOR_SHARE, _FEWEST_POOR / known.sum()) or typical < POOR_ESS_SHARE * shape[0] * shape[1]:
-        outcome.status = Status.POOR_CONVERGENCE
-        outcome.reason = (
+        outcome.note(
+            Status.POOR_CONVERGENCE,
             f"R-hat exceeds {POOR_RHAT} for {poor:.0%} of values and the median ESS is {typical:.0f}; "
-            "check the hour, or raise warmup= and thin="
+            "check the hour, or raise warmup= and thin=",
         )
 
 
@@ -100,5 +100,8 @@ class Imputation(Job):
         likeliest = int(np.argmax([each.chains for each in habits]))
         flags = record_flags(scene, prior, habits[likeliest], posteriors[likeliest])[window.core]
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
+        outcome.note(Status.POOR_FIT, posteriors[likeliest].misfit)
+        if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
+            outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")
         if len(habits) == 1:  # chains under different habits are meant to differ
             judge_convergence(outcome, rhats[own[0]], sizes[own[0]], draws.shape)

@@ -21,9 +21,9 @@ DRAWS = 32
 READING_SD = 0.3  # °C: of tas_at_obs about the curve, since it is seldom read on the very minute
 _DEPENDENCE = 2.0  # residuals of adjacent days and extremes are not independent
 _PRIOR_DAYS = 15  # how many days' evidence the neighbours' noise level is worth
-# Exponents with which the extremes' noise is passed on to the hours: where it is above the model's, where
-# it is below (extremes can be calm while other hours are not), and for the contrast of day and night.
-_NOISIER, _CALMER, _CONTRAST = 0.4, 0.1, 0.35
+# Exponents with which the extremes' noise is passed on to the hours. A calm thermometer says less, since its
+# excess and rounding, which are known only roughly, then make up much of the scatter.
+_PASSED_ON, _CALM_THERMOMETER, _CONTRAST = 0.5, 0.1, 0.35
 _TAIL_DEGREES = 10.0  # of freedom, for a single day's own scale
 
 
@@ -52,6 +52,8 @@ class Calibrated:
     mean: np.ndarray
     residual: Autoregression
     wrong: np.ndarray  # (days, 3)
+    expected: np.ndarray  # (days, 3) the record that the neighbours predict
+    noise_ratio: float = 1.0  # the variance about that, over the model's
 
 
 @compiled
@@ -116,7 +118,8 @@ def _noise_scale(
     climate = prior.conditional.climate
     swing = prior.at(climate - running_mean(climate, 24), times)
     contrast = _CONTRAST * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
-    variance = np.exp((_NOISIER if ratios.prod() > 1 else _CALMER) * np.log(ratios).mean() + contrast)
+    exponent = _CALM_THERMOMETER if days.thermometer and ratios.prod() < 1 else _PASSED_ON
+    variance = np.exp(exponent * np.log(ratios).mean() + contrast)
     known = np.isfinite(squares)
     by_day = (_TAIL_DEGREES + np.where(known, np.minimum(squares, 25), 0).sum(axis=1)) / (
         _TAIL_DEGREES + known.sum(axis=1)
@@ -126,12 +129,17 @@ def _noise_scale(
     return np.sqrt(variance * np.interp(times, middle, by_day[used]))
 
 
-def calibrate(prior: Prior, times: np.ndarray, days: Days, detailed: bool = True) -> Calibrated:
-    """Fit the target's own terms. Unless ``detailed``, only those that need no knowledge of the hour."""
+def calibrate(
+    prior: Prior, times: np.ndarray, days: Days, detailed: bool = True, tails: bool = True
+) -> Calibrated:
+    """Fit the target's own terms. Unless ``detailed``, only those that need no knowledge of the hour.
+
+    With ``tails``, a day whose extremes are surprising under this hour gets a larger variance.
+    """
     mean, residual = prior.at(prior.conditional.mean, times), prior.residual(times)
     seen = np.isfinite(days.values)
     if not seen.any():
-        return Calibrated(mean, residual, seen)
+        return Calibrated(mean, residual, seen, days.values)
     features = station_features(prior, times, detailed)
     draws = residual.simulate(DRAWS, np.random.default_rng(0))
     coefficients, ratios = np.zeros(features.shape[1]), np.ones(2)
@@ -152,12 +160,16 @@ def calibrate(prior: Prior, times: np.ndarray, days: Days, detailed: bool = True
         step = np.linalg.solve(normal, design.T @ (weights * errors[seen]) - coefficients)
         coefficients += step
         errors[seen] -= design @ step
-        ratios = _noise_ratios(errors, record, fixed)
+        # Judged by the median error, so that wrong values cannot hide each other by widening the noise.
+        sd = np.sqrt(spread + fixed)
+        sd *= max(np.median(np.abs(errors / sd)[seen]) / 0.674, 1)
+        suspect = outliers.improbable(days.values, days.values - errors, sd)
+        ratios = _noise_ratios(np.where(suspect, np.nan, errors), record, fixed)
 
     sd = np.sqrt(spread * np.append(ratios, ratios.mean()) + fixed)
     joined = (days.start[1:] == days.stop[:-1] - 1) & (days.thermometer is not None)
     wrong = outliers.wrong_values(days.values, days.values - errors, sd, joined, days.rounding)
     if prior.adaptive and detailed:
-        squares = np.where(wrong, np.nan, errors / sd)[:, :AT_OBS] ** 2
+        squares = np.where(wrong | (not tails), np.nan, errors / sd)[:, :AT_OBS] ** 2
         residual = residual.scaled(_noise_scale(prior, times, days, ratios, squares))
-    return Calibrated(mean + features @ coefficients, residual, wrong)
+    return Calibrated(mean + features @ coefficients, residual, wrong, days.values - errors, ratios.mean())

@@ -18,15 +18,17 @@ class Flag(IntFlag):
 
 
 class Status(IntEnum):
-    """``status(station)``: the worst of the station's windows. From NO_DATA on, some result is missing."""
+    """``status(station)``: the worst of the station's windows. From NO_DATA on, a window was skipped."""
 
     OK = 0
     POOR_CONVERGENCE = 1
     HOUR_UNCERTAIN = 2
-    NO_DATA = 3
-    NO_NEIGHBOUR = 4
-    BAD_INPUT = 5
-    FAILED = 6
+    POOR_FIT = 3
+    INCOMPLETE = 4
+    NO_DATA = 5
+    NO_NEIGHBOUR = 6
+    BAD_INPUT = 7
+    FAILED = 8
 
 
 class Skipped(Exception):

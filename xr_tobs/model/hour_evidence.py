@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from xr_tobs.model import agreement
 from xr_tobs.model.calibration import Calibrated, Days, calibrate
 from xr_tobs.model.flags import Skipped, Status
 from xr_tobs.model.hour_chain import DATING_PRIOR, STATES, HourChain, dating_of, hours_of, one_hour_throughout
@@ -15,24 +16,10 @@ from xr_tobs.model.record import AT_OBS, Record
 
 _DELAYS = np.linspace(-2.4, 2.4, 7)  # in standard deviations
 _DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
-_WEAKEST_CORRELATION = 0.25
 _FARTHEST_FROM_DATA_HOURS = 12
 _DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the nearest neighbour, and at most
 _TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
 _ROUGH_DRAWS, _DRAWS = 32, 128
-
-
-def _follows_neighbours(record: Record, expected: np.ndarray, usable: np.ndarray) -> bool:
-    """Whether the record's day-to-day changes are at all like the predicted ones, for either extreme."""
-    observed, predicted = np.diff(record.values[:, :AT_OBS], axis=0), np.diff(expected, axis=0)
-    pairs = np.isfinite(observed + predicted) & (usable[1:] & usable[:-1])[:, None]
-    observed, predicted = observed[pairs], predicted[pairs]
-    if len(observed) < 20:
-        return True
-    limit = 3 * np.percentile(np.abs(observed), 90)
-    observed = np.clip(observed, -limit, limit)
-    weakest = _WEAKEST_CORRELATION + 2 / np.sqrt(len(observed))  # the habit was chosen to fit
-    return bool(observed @ predicted > weakest * np.linalg.norm(observed) * np.linalg.norm(predicted))
 
 
 class HourEvidence:
@@ -52,7 +39,7 @@ class HourEvidence:
             spans = record.spans(hours_of(states))
             spans = times[0] + np.rint(spans - times[0])
             days = lay_out(prior, replace(record, values=values), spans, times)
-            return days, calibrate(prior, times, days, detailed)
+            return days, calibrate(prior, times, days, detailed, tails=False)
 
         def score(days: Days, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:
             residuals = fitted.residual.simulate(draws, rng)
@@ -63,8 +50,10 @@ class HourEvidence:
         rough = score(*fit(np.zeros(len(usable), int), detailed=False), np.zeros(1), _ROUGH_DRAWS)
         habit = HourChain(rough[0]).most_probable()
         days, fitted = fit(habit, detailed=True)
-        if not _follows_neighbours(record.redated(dating_of(habit)), _extremes(fitted.mean, days), usable):
-            raise Skipped(Status.HOUR_UNCERTAIN, "the record does not follow the neighbours' weather")
+        if agreement.too_weak_for_the_hour(
+            days.values[:, :AT_OBS], fitted.expected[:, :AT_OBS], fitted.noise_ratio
+        ):
+            raise Skipped(Status.HOUR_UNCERTAIN, f"{agreement.UNRELATED}, too little to tell the hour")
         delay_sd = min(_DELAY_SD[0] + _DELAY_SD[1] * prior.nearest_km, _DELAY_SD[2])
         self.table = score(days, fitted, delay_sd * _DELAYS, _DRAWS)  # (delay, day, state)
 
@@ -86,8 +75,3 @@ class HourEvidence:
         datings = logsumexp(table.sum(axis=1) + _DELAY_LOG_PRIOR[:, None], axis=0).reshape(-1, 24)
         total = hours + datings - logsumexp(datings, axis=0, b=DATING_PRIOR[:, None])
         return total.ravel() - total.max()
-
-
-def _extremes(curve: np.ndarray, days: Days) -> np.ndarray:
-    stretches = (curve[start:stop] for start, stop in zip(days.start, days.stop, strict=True))
-    return np.array([(part.max(), part.min()) if len(part) else (np.nan, np.nan) for part in stretches])

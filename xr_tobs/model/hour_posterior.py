@@ -8,7 +8,7 @@ from xr_tobs.model.hour_chain import DATING_PRIOR, HourChain, dating_of, hours_o
 
 FILE_TRUST = 0.8  # the prior probability that the time on file is about right
 # Shade, a valley or a slow shelter shifts a site's daily cycle, which no record can tell from the hour.
-_SITE_SHIFT = 0.08
+_SITE_SHIFTS = (0.08, 0.84, 0.08)
 _ARC_HOURS = 2.0
 _CLEAR = 0.5  # the probability that must lie within _ARC_HOURS of an hour, for it to be named
 _AGREEMENT_HOURS = 1.5
@@ -44,7 +44,7 @@ def _allow_for_the_site(total: np.ndarray) -> np.ndarray:
     likelihood = np.roll(
         np.exp(total - total.max(axis=(-2, -1), keepdims=True)), -1, axis=-1
     )  # 01:00 to 24:00
-    blurred = convolve1d(likelihood, [_SITE_SHIFT, 1 - 2 * _SITE_SHIFT, _SITE_SHIFT], mode="nearest")
+    blurred = convolve1d(likelihood, _SITE_SHIFTS, mode="nearest")
     return np.log(np.roll(blurred, 1, axis=-1) + 1e-300)
 
 
@@ -59,13 +59,16 @@ def by_period(evidence: np.ndarray, prior: np.ndarray, firsts: np.ndarray) -> di
         joint = softmax(total + np.log(np.add.reduceat(prior, firsts)[:, None] * dating_prior), axis=(1, 2))
     probability = joint.sum(axis=1)
     best = best_hours(probability, informed)
-    return {"probability": probability, "dating": joint.sum(axis=2), "best_hour": best, "score": total[:, 0]}
+    dating = joint[np.arange(len(firsts)), :, probability.argmax(axis=1)].argmax(axis=1) * np.isfinite(best)
+    summary = {"best_hour": best, "best_dating": dating, "score": total[:, 0]}
+    return {"probability": probability, "dating": joint.sum(axis=2)} | summary
 
 
 def by_day(chain: HourChain, on_file: np.ndarray) -> dict[str, np.ndarray]:
     """The most probable course of the habit, and how sure each part of it is."""
     (states, change), path = chain.posterior(), chain.most_probable()
     probability, hours = states.reshape(len(path), -1, 24).sum(axis=1), hours_of(path)
+    probability = convolve1d(probability, _SITE_SHIFTS, mode="wrap")
     segment = np.cumsum(np.diff(path, prepend=path[0]) != 0)
     lengths, informed = (
         np.bincount(segment),

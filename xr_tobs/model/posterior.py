@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.gp.autoregression import Autoregression
+from xr_tobs.model import agreement
 from xr_tobs.model.calibration import READING_SD, Days, calibrate
 from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import AT_OBS, MAX, MIN, Record, element_ranges
@@ -22,6 +23,7 @@ class Posterior:
     times: np.ndarray  # of the problem's elements
     dates: np.ndarray  # for each of its days, the index of the date in the record
     wrong: np.ndarray  # (dates, 3)
+    misfit: str = ""  # what is amiss with the record as a whole
 
     def locate(self, times: np.ndarray) -> np.ndarray:
         return np.minimum(np.searchsorted(self.times, times - 1e-4), len(self.times) - 1)
@@ -115,4 +117,7 @@ def build_posterior(
     thermometer = whole and Thermometer(whole.excess_above[kept], whole.excess_below[kept], whole.rounding)
     start, stop = days.start[dates] - begin, days.stop[dates] - begin
     problem = Problem(mean, band, start, stop, values[dates, MAX], values[dates, MIN], thermometer)
-    return Posterior(problem, times[kept], dates, fitted.wrong)
+    watched = prior.hours_from_data[prior.index(times[np.maximum(days.stop - 1, 0)])] == 0
+    expected = np.where(watched[:, None], fitted.expected, np.nan)
+    misfit = agreement.misfit(values[:, :AT_OBS], expected[:, :AT_OBS])
+    return Posterior(problem, times[kept], dates, fitted.wrong, misfit)

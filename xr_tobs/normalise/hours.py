@@ -95,7 +95,12 @@ def _aligned(hour: xr.DataArray, daily: xr.Dataset) -> xr.Variable:
     if space:
         table = _align(table, "station", ids, daily["station"].values)
     if "time" in table.dims:
-        table = _align(table, "time", dates_of(hour), daily["time"].values.astype("datetime64[D]"))
+        given, dates = dates_of(hour), daily["time"].values.astype("datetime64[D]")
+        if given is not None and len(given) > 1 and (np.diff(given) > np.timedelta64(1, "D")).all():
+            # Hours by month or year, or a list of changes: each holds until the next.
+            held = dates[dates >= given[0]]
+            table, given = table.isel(time=np.searchsorted(given, held, side="right") - 1), held
+        table = _align(table, "time", given, dates)
     return table
 
 

@@ -17,7 +17,7 @@ from xr_tobs.normalise import hour_table
 from xr_tobs.operations.arguments import by_station_and_date, positive_number
 from xr_tobs.operations.fits import unpack
 from xr_tobs.operations.hours import hours_for_sampling
-from xr_tobs.operations.results import delivered, flag_variables, labelled, station_notes
+from xr_tobs.operations.results import delivered, flag_variables, labelled, station_notes, wanting_every_year
 
 TOLERANCE = 0.05
 
@@ -37,7 +37,10 @@ def correct(
     diurnal = isinstance(to, str) and to == "diurnal"
     if to is None or (isinstance(to, str) and to.isalpha() and not diurnal):
         raise InputError(f"to must be an hour from 0 to 24, a DataArray of hours, or 'diurnal', not {to!r}.")
-    new_hours = None if diurnal else hour_table(to, daily)
+    try:
+        new_hours = None if diurnal else hour_table(to, daily)
+    except InputError as error:
+        raise InputError(f"to= is not a usable hour. {error}") from None
     hours = hours_for_sampling(hour, daily, inputs, sampling)
     by_date = hours.by_date | ({} if new_hours is None else {"to": by_station_and_date(new_hours, daily)})
     precision = 0.0 if tolerance is None else positive_number("tolerance", tolerance)
@@ -45,6 +48,8 @@ def correct(
     job = Correction(sampling, dtype, diurnal, bool(fill), bool(keep_samples), precision)
     windows = plan_windows(inputs.dates, monthly=sampling.sampler != "gibbs")
     arrays = map_job(replace(inputs, by_date=by_date), job, windows)
+
+    arrays = wanting_every_year(arrays) if fill else arrays
 
     dims, coords = ("station", "time"), {"time": inputs.dates}
     variables: dict[str, Any] = {name: (dims, arrays[name]) for name in EXTREMES}

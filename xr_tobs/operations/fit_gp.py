@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,8 @@ def _gathered(sources: Sequence[xr.Dataset], targets: xr.Dataset) -> xr.Dataset:
 
 def _with_open_periods(hourly: xr.Dataset) -> xr.Dataset:
     """Note each station's first and last reading, where that costs no reading of files."""
+    if hourly["tas"].ndim > 2:
+        raise InputError("The hourly data have dimensions besides station and time. Select one along them.")
     if hourly["tas"].chunks is not None:
         return hourly
     seen, time = np.isfinite(hourly["tas"].values), hourly["time"].values
@@ -135,6 +138,9 @@ def _given(params: object, name: str | None) -> tuple[Kernel, Parameters | None]
             f"{', '.join(kernel.parameters)}."
         )
     values = kernel.start() | dict(params)
+    for key, value in values.items():
+        if not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise InputError(f"The parameter {key} must be a finite number, not {value!r}.")
     row = [v if kernel.parameters[key].signed else positive_number(key, v) for key, v in values.items()]
     return kernel, Parameters(kernel, np.array([row], float), np.zeros((1, 2)))
 
@@ -184,8 +190,6 @@ def fit_gp(
     if whole_number("neighbours", neighbours) > _MOST_NEIGHBOURS:
         raise InputError(f"neighbours may be at most {_MOST_NEIGHBOURS}, not {neighbours}.")
     carried, targets, around = _assembled(ds, hourly)
-    if around["tas"].ndim > 2:
-        raise InputError("The hourly data have dimensions besides station and time. Select one along them.")
     _check_positions(around, "hourly", "are left out")
     network = network_of(around)
     if targets is not around:

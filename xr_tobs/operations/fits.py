@@ -96,6 +96,11 @@ class Parameters:
                 "This Dataset has not been fitted. Call daily.tobs.fit_gp(hourly) and use its result."
             )
         kernel, table = get_kernel(fit["parameters"].attrs["kernel"]), fit["parameters"]
+        if "region_lat" not in fit or "region_lon" not in fit or not set(table.dims) <= set(FIT_DIMS):
+            raise InputError(
+                "This fit was changed as a whole, by where, concat or a choice of variables. Change the "
+                "daily record instead, and call daily.tobs.fit_gp(hourly, params=fit) with the original fit."
+            )
         order = {str(name): k for k, name in enumerate(table["parameter"].values.astype(str))}
         if missing := [name for name in kernel.parameters if name not in order]:
             raise InputError(f"The fit lacks the parameters {', '.join(missing)}. Fit it again with fit_gp.")

@@ -18,7 +18,7 @@ from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.jobs.imputation import Imputation, Prediction
 from xr_tobs.operations.fits import unpack
 from xr_tobs.operations.hours import hours_for_sampling
-from xr_tobs.operations.results import delivered, flag_variables, labelled, station_notes
+from xr_tobs.operations.results import delivered, flag_variables, labelled, station_notes, wanting_every_year
 
 
 def _span(inputs: Inputs, hours: tuple[float, float]) -> tuple[float, float]:
@@ -39,7 +39,7 @@ def _instants(
         return from_hours(instants), instants
     given = times if isinstance(times, pd.Index) else np.atleast_1d(np.asarray(times))
     try:
-        if given.dtype.kind in "iufb":
+        if given.size and given.dtype.kind in "iufb":
             raise ValueError("numbers are not times")
         axis = np.unique(pd.to_datetime(given, utc=True).tz_localize(None).to_numpy("datetime64[ns]"))
     except (ValueError, TypeError) as error:
@@ -76,14 +76,16 @@ def impute(
     axis, instants = _instants(inputs, times, (1e-3, 24) if hours.constant is None else (hours.constant,) * 2)
     windows = plan_windows(inputs.dates, monthly=sampling.sampler != "gibbs", instants=instants)
     arrays = map_job(inputs, Imputation(sampling, hourly=times is None), windows)
-    variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"])}
+    kind = "continuous" if inputs.continuous else "sampled"
+    variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"], {"extremes": kind})}
     variables |= {name: (("station", "time"), arrays[name]) for name in ("rhat", "ess")}
     variables |= (
-        flag_variables(arrays, "date") | hours.variables("date") | station_notes(arrays, *hours.stages)
+        flag_variables(arrays, "date")
+        | hours.variables("date")
+        | station_notes(wanting_every_year(arrays), *hours.stages)
     )
     date = xr.Variable("date", inputs.dates, {"long_name": "date in the daily record"})
     coords = {"sample": np.arange(sampling.samples, dtype=np.int32), "time": axis, "date": date}
-    kind = "continuous" if inputs.continuous else "sampled"
     return delivered(
         labelled(variables, coords, daily), fit, "impute", hour=hour, extremes=kind, **sampling.described()
     )

@@ -30,6 +30,8 @@ from xr_tobs.operations.results import delivered, flag_attributes, labelled, sta
 from xr_tobs.summaries import periods
 
 _UNCLEAR = "|the data cannot tell the hour of observation"
+_MISDATED = "|some values seem to be dated a day off, which correct and impute allow for"
+_DATING_COORDS = ("dating", "best_dating")
 _NOTES: dict[str, tuple[Any, tuple[int, ...]]] = {"status": (np.int8, (1,)), "reason": (REASON_DTYPE, (1,))}
 _BY_DAY = {
     "obs_hour": (np.float32, {}),
@@ -44,11 +46,12 @@ _BY_DAY = {
 }
 
 
-def _notes(evidence: np.ndarray, hours: np.ndarray) -> dict[str, np.ndarray]:
+def _notes(evidence: np.ndarray, hours: np.ndarray, dating: np.ndarray) -> dict[str, np.ndarray]:
     """Where there was no evidence at all, the windows have said why."""
     unclear = bool(evidence.any() and np.isnan(hours).mean() > 0.5)
     status = Status.HOUR_UNCERTAIN if unclear else Status.OK if evidence.any() else Status.NO_DATA
-    return {"status": np.array([status]), "reason": np.array([_UNCLEAR * unclear])}
+    reason = _UNCLEAR if unclear else _MISDATED if dating.any() else ""
+    return {"status": np.array([status]), "reason": np.array([reason])}
 
 
 def _daily_prior(weights: np.ndarray, on_file: np.ndarray) -> np.ndarray:
@@ -63,7 +66,7 @@ def _infer_station(
 ) -> dict[str, np.ndarray]:
     result = hour_posterior.by_period(evidence.T, _daily_prior(weights, on_file), firsts)
     informed = np.add.reduceat(evidence.any(axis=0), firsts) > 0
-    return result | _notes(evidence, result["best_hour"][informed])
+    return result | _notes(evidence, result["best_hour"][informed], result["best_dating"])
 
 
 def _follow_station(
@@ -81,7 +84,7 @@ def _follow_station(
         np.random.default_rng(station_seed(seed, str(name[0]), 3)),
     )
     result["states"] = np.array([chain.draw(rng) for _ in range(draws)])
-    return result | _notes(evidence, result["obs_hour"][evidence.any(axis=0)])
+    return result | _notes(evidence, result["obs_hour"][evidence.any(axis=0)], result["dating"])
 
 
 def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
@@ -127,17 +130,19 @@ def infer_hour(
     job = HourLikelihood(False, sampling.seed) if method == "likelihood" else Concordance(sampling)
     windows = plan_windows(dates, monthly=sampling.sampler != "gibbs" and method == "concordance")
     arrays = map_job(replace(inputs, by_date={"period": period}), job, windows)
-    outputs = {
+    outputs: dict[str, Any] = {
         "probability": (float, (count, 24)),
         "best_hour": (float, (count,)),
         "score": (float, (count, 24)),
+        "dating": (float, (count, len(Dating))),
+        "best_dating": (np.int8, (count,)),
     }
-    outputs["dating"] = float, (count, len(Dating))
     found = map_stations(
         partial(_infer_station, firsts=firsts), [arrays["evidence"], *priors], outputs | _NOTES
     )
 
-    by_hour, coords = ("station", "time", "hour"), {"time": labels, "hour": np.arange(24, dtype=np.int32)}
+    by_hour = "station", "time", "hour"
+    coords: dict[str, Any] = {"time": labels, "hour": np.arange(24, dtype=np.int32)}
     variables: dict[str, Any] = {"probability": (by_hour, found["probability"])}
     variables["best_hour"] = by_hour[:2], found["best_hour"]
     if method == "concordance":
@@ -145,9 +150,12 @@ def infer_hour(
     else:
         about = {"long_name": "probability of each way of dating the values", "units": "1"}
         variables["dating_probability"] = ("station", "time", "dating"), found["dating"], about
+        coords["best_dating"] = by_hour[:2], found["best_dating"], _BY_DAY["dating"][1]
         coords["dating"] = np.array([dating.name.lower() for dating in Dating])
     result = labelled(variables | station_notes(arrays, found), coords, daily)
-    result = result.isel(time=0, drop=True) if freq is None else result
+    result = (
+        result.isel(time=0, drop=True) if freq is None else result.transpose(..., "time")
+    )  # as CF orders them
     return delivered(result, fit, "infer_hour", method=method, freq=freq, prior=prior, seed=sampling.seed)
 
 
@@ -177,7 +185,9 @@ def detect_changes(
     if "obs_hour" in daily:
         about = {"long_name": "hour of observation on file", "units": "hour"}
         variables["obs_hour_on_file"] = ("station", "time"), _prior_arrays(None, daily)[1], about
-    result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily)
+    result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily).set_coords(
+        "dating"
+    )
     return delivered(result, fit, "detect_changes", prior=prior, changes_a_year=changes_a_year, seed=seed)
 
 
@@ -198,6 +208,10 @@ class Hours:
 def hours_for_sampling(hour: Any, daily: xr.Dataset, inputs: Inputs, sampling: Sampling) -> Hours:
     if not wants_inference(hour):
         table = hour_table(hour, daily)
-        return Hours({"hour": by_station_and_date(table, daily)}, None if table.ndim else float(table))
+        by_date = {"hour": by_station_and_date(table, daily)}
+        for name in set(_DATING_COORDS) & set(getattr(hour, "coords", ())):  # an inferred hour brings it
+            code = hour_table(hour[name].reset_coords(name, drop=True) + 1.0, daily)  # 0 would become 24
+            by_date["dating"] = by_station_and_date(code - 1, daily)
+        return Hours(by_date, None if table.ndim else float(table))
     arrays, found = _follow(daily, inputs, None, CHANGES_A_YEAR, sampling.chains, sampling.seed)
     return Hours({"states": found["states"].transpose(1, 0, 2)}, None, found["obs_hour"], [arrays, found])

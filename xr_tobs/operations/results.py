@@ -58,6 +58,15 @@ def _in_years(years: list[str]) -> str:
     return f" ({', '.join(years)})" if years else ""
 
 
+def wanting_every_year(arrays: dict[str, da.Array]) -> dict[str, da.Array]:
+    """For a call that fills gaps: a year without daily values, which it cannot fill, is worth a word."""
+    status = arrays["status"].rechunk({1: -1})
+    some = (status != Status.NO_DATA).any(axis=1, keepdims=True)
+    return arrays | {
+        "status": da.where(some & (status == Status.NO_DATA), np.int8(Status.INCOMPLETE), status)
+    }
+
+
 def station_notes(*stages: dict[str, da.Array]) -> dict[str, tuple[Any, ...]]:
     """``status``, ``status_reason`` and ``nearest_neighbour_km``, from those of each window of each stage."""
     status, reason, km = (
@@ -110,7 +119,9 @@ def report(result: xr.Dataset, main: str) -> None:
     kind = "stations" if "station" in result.dims else "cells"
     if (status >= Status.NO_DATA).all() and not np.isfinite(result[main].values).any():
         error = RuntimeError if (status == Status.FAILED).all() else InputError
-        raise error(f"Nothing could be computed. {names[status.argmax()]}: {reasons[status.argmax()]}.")
+        raise error(
+            f"Nothing could be computed. {names[status.argmax()]}: {reasons[status.argmax()].rstrip('.')}."
+        )
     for code in np.unique(status[reasons != ""]):
         which = (status == code) & (reasons != "")
         if code == Status.NO_DATA and kind == "cells":  # the sea
@@ -123,5 +134,5 @@ def report(result: xr.Dataset, main: str) -> None:
         )
     flags = [result[name].values for name in ("tasmax_flag", "tasmin_flag") if name in result]
     if wrong := sum(np.count_nonzero(each & Flag.WRONG_VALUE) for each in flags):
-        message = f"{wrong} daily values look wrong and were not trusted; see tasmax_flag and tasmin_flag."
+        message = f"{wrong} daily values look wrong; see tasmax_flag and tasmin_flag."
         warnings.warn(message, DataWarning, stacklevel=4)

@@ -21,7 +21,7 @@ def segments(changes: xr.Dataset) -> pd.DataFrame:
         changes = changes.expand_dims("station")
     changes, rows = changes.compute(), []
     for k, station in enumerate(changes["station"].values):
-        own = {name: v.values for name, v in changes.isel(station=k).data_vars.items() if "time" in v.dims}
+        own = {name: v.values for name, v in changes.isel(station=k).variables.items() if "time" in v.dims}
         edges = np.flatnonzero(np.diff(own["segment"], prepend=-1, append=-1))
         for start, stop in zip(edges[:-1], edges[1:], strict=True):
             nearby = own["change_probability"][max(start - _CHANGE_DAYS, 0) : start + _CHANGE_DAYS + 1]

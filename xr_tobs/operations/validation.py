@@ -18,9 +18,10 @@ from xr_tobs.graph.tasks import REASON_DTYPE
 from xr_tobs.io.cf import finish
 from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.model.flags import Status
-from xr_tobs.normalise import as_hourly
+from xr_tobs.normalise import as_hourly, hour_table
 from xr_tobs.normalise.names import listing
 from xr_tobs.operations.fit_gp import fit_gp
+from xr_tobs.operations.fits import hourly_of
 from xr_tobs.operations.hourly import impute, predict
 from xr_tobs.operations.results import flag_attributes, labelled
 
@@ -83,7 +84,9 @@ def _withhold(
 def cross_validate(
     ds: xr.Dataset, hour: Any, stations: Sequence[Any] | str | None, sampling: Sampling, **options: Any
 ) -> xr.Dataset:
-    hourly = as_hourly(ds, clock=True)
+    hourly = as_hourly(hourly_of(ds), clock=True)
+    if not isinstance(hour, xr.DataArray):
+        hour_table(hour, hourly)  # refuses a bad hour once, and not for each station
     get_kernel(options.get("kernel"))
     ids, lat, lon = (hourly[name].values for name in ("station", "lat", "lon"))
     if len(ids) < 2 or not np.isfinite(lat + lon).all():

@@ -193,7 +193,7 @@ class Plan:
                 name: "by station and date" if name in large else _plain(v)
                 for name, v in self.arguments.items()
             }
-            | {name: _plain(attrs[name]) for name in ("kernel", "neighbours", "max_distance_km")}
+            | {name: _plain(attrs[name]) for name in ("kernel", "adaptive", "neighbours", "max_distance_km")}
             | {
                 "extremes": "continuous" if is_continuous(self.arguments["extremes"], daily) else "sampled",
                 "checks": checks_enabled(self.fit),

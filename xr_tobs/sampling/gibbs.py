@@ -13,6 +13,7 @@ from xr_tobs.sampling.problem import Problem, Tuning
 WARMUP = 40
 THIN = 5
 BATCH = 8
+MOST_EFFORT = 6
 SMALLEST_ROUNDING = 1e-3
 
 
@@ -115,13 +116,16 @@ def sample(
     model, rng = _model(problem), np.random.default_rng(seed)
     starts = problem.mean + banded.draw(problem.precision_band, chains, rng)
     states = [_start_chain(model, x, rng.integers(2**64, size=1, dtype=np.uint64)) for x in starts]
-    warmup = WARMUP if tuning.warmup is None else tuning.warmup
+    # Elements closer than an hour are more alike, and single steps move them more slowly.
+    density = np.mean(model.stop - model.start) / 25 if len(model.start) else 1
+    effort = float(np.clip(density**2, 1, MOST_EFFORT))
+    warmup = round(WARMUP * effort) if tuning.warmup is None else tuning.warmup
     for done in range(0, draws, BATCH):
         batch = np.empty((chains, min(BATCH, draws - done), len(problem.mean)), np.float32)
         for chain, kept in zip(states, batch, strict=True):
             refresh(model, chain)
             run(model, chain, 0 if done else warmup)
             for row in kept:
-                run(model, chain, tuning.thin or THIN)
+                run(model, chain, tuning.thin or round(THIN * effort))
                 row[:] = chain.x
         yield batch
