@@ -1,4 +1,4 @@
-"""Where the correction stops helping: distance to the neighbours, coasts, and differences of height.
+"""Where the correction stops helping: distance to the neighbours, coasts, height, and grids.
 
 python -m benchmarks.limits
 """
@@ -8,6 +8,7 @@ import pandas as pd
 
 from benchmarks.correction import EXTREMES, SIMPLER, score_all
 from benchmarks.networks import load_network
+from benchmarks.observers import interpolated_grid, observe, withhold
 from benchmarks.report import show
 
 # The Irish stations that stand on the open shore.
@@ -42,6 +43,19 @@ def _table(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return rows.groupby(by, observed=True).apply(pooled)
 
 
+def grid_scores(name: str) -> dict[str, float]:
+    """An Irish station imputed from a grid that was interpolated from the others."""
+    station, others = withhold(load_network("ireland2017"), name)
+    draws = observe(station, 7).tobs.fit_gp(interpolated_grid(others)).tobs.impute(7, seed=0).tas
+    truth = station.tas.dropna("time")
+    low, high = draws.quantile([0.05, 0.95], "sample", method="weibull")
+    covered = (truth >= low - 1e-4) & (truth <= high + 1e-4)
+    return {
+        "hourly MSE, °C²": float(((draws.mean("sample") - truth) ** 2).mean()),
+        "within the 90% interval, %": 100 * float(covered.mean()),
+    }
+
+
 def main() -> None:
     stations = [
         (network, name)
@@ -61,6 +75,8 @@ def main() -> None:
     show("Ireland by site", _table(ireland.assign(site=site), ["site"]))
     near["height difference, m"] = pd.cut(near["rise"], [-1, 100, 400], labels=["under 100", "100 to 400"])
     show("By height above or below the nearest neighbour", _table(near, ["network", "height difference, m"]))
+    grid = pd.DataFrame(map(grid_scores, load_network("ireland2017").station.values))
+    show("Ireland from an interpolated grid, over stations", grid.agg(["mean", "min", "max"]))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-import xr_tobs  # noqa: F401
+from xr_tobs.geometry import distances_km
 
 
 def whole_fahrenheit(celsius: xr.DataArray) -> xr.DataArray:
@@ -20,6 +20,21 @@ def observe(station: xr.Dataset, hour: float | xr.DataArray) -> xr.Dataset:
         every_hour = station[[source]].rename({source: "tas"}).tobs.to_daily(hour, max_gap=1)
         record[name] = whole_fahrenheit(every_hour[name].drop_attrs(deep=False))
     return record
+
+
+def interpolated_grid(stations: xr.Dataset, degrees: float = 0.25) -> xr.Dataset:
+    """A stand-in for a reanalysis: inverse-distance means of hourly stations, smooth over some tens of km."""
+    lat, lon = (
+        np.arange(x.min() - 1, x.max() + 1, degrees) for x in (stations.lat.values, stations.lon.values)
+    )
+    cells = np.meshgrid(lat, lon, indexing="ij")
+    weights = (
+        distances_km(cells[0].ravel(), cells[1].ravel(), stations.lat, stations.lon) ** 2 + 40**2
+    ) ** -2
+    values = stations.tas.values
+    field = (weights @ np.nan_to_num(values)) / (weights @ np.isfinite(values))
+    t2m = ("time", "lat", "lon"), field.T.reshape(-1, len(lat), len(lon)) + 273.15, {"units": "K"}
+    return xr.Dataset({"t2m": t2m}, {"time": stations.time.values, "lat": lat, "lon": lon})
 
 
 def withhold(network: xr.Dataset, station: str) -> tuple[xr.Dataset, xr.Dataset]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import xr_tobs
+from benchmarks.limits import grid_scores
 from benchmarks.networks import load_network
 from benchmarks.observers import observe, withhold
 from tests.accessor.helpers import rmse
@@ -48,3 +49,9 @@ def test_a_volunteers_hour_is_found(data_folder):
     daily = xr_tobs.read_daily(data_folder / "ghcnd" / "new_jersey").sel(time="2013")
     found = daily.drop_vars("obs_hour").tobs.fit_gp(load_network("nyc2013")).tobs.infer_hour()
     assert np.nanmedian(daily.obs_hour) == found.best_hour.item() == 7
+
+
+@pytest.mark.parametrize("name", ["MULLINGAR", "MACE_HEAD"])
+def test_a_smooth_grid_does_not_make_the_error_bars_too_narrow(name):
+    mse, coverage = grid_scores(name).values()
+    assert mse < 0.8 and 87 < coverage < 99.5
