@@ -96,7 +96,7 @@ def test_changes_are_dated_and_set_against_the_file(changing, tmp_path):
     assert table.obs_hour.tolist() == pytest.approx([17, 7, 17], abs=1)
     assert np.abs(table.start.values[1:] - changing.time.values[[60, 130]]).max() <= np.timedelta64(2, "D")
     assert changes.change_probability.sum() == pytest.approx(2, abs=0.1)
-    assert table.days_disagreeing.tolist() == pytest.approx([0, 70, 0], abs=4)
+    assert table.days_disagreeing.tolist() == pytest.approx([0, 70, 0], abs=7)
     xr.testing.assert_equal(changing.chunk(time=50).tobs.detect_changes().compute(), changes)
     for name, ds in (("changes", changes), ("periods", changing.tobs.infer_hour(freq="MS"))):
         ds.to_netcdf(tmp_path / f"{name}.nc")

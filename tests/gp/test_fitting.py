@@ -84,7 +84,7 @@ def test_gradients_match_differences(spectral):
         if spectral
         else ChunkedLikelihood(kernel, sites, [readings])
     )
-    values = kernel.start()
+    values = kernel.start() | {"delay_east": 0.37, "delay_north": 0.21}  # off the kink at no delay
     gradient = dict(zip(values, likelihood.score(values).gradient, strict=True))
     for name in ("noise", "meso_km", "delay_east"):
         moved = [values[name] + h if "delay" in name else values[name] * np.exp(h) for h in (1e-4, -1e-4)]

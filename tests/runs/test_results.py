@@ -48,6 +48,19 @@ def test_each_operation(fit, tmp_path, no_compute, operation, arguments):
     assert_cf(tmp_path / "run" / "part-000001.nc")
 
 
+def test_an_inferred_hour_keeps_its_dating(fit, tmp_path):
+    hour = xr.DataArray(
+        np.full(5, 7.0),
+        {"station": fit.station.values, "best_dating": ("station", [0, 1, 0, 0, 2])},
+        "station",
+    )
+    expected = direct(fit, hour=hour, samples=4)
+    assert_same(run(fit, tmp_path / "run", hour=hour, samples=4, stations_per_part=2), expected)
+    assert not expected.tasmax.equals(direct(fit, hour=7, samples=4).tasmax)
+    with pytest.raises(InputError):
+        run(fit, tmp_path / "run", hour=hour.assign_coords(best_dating=hour.best_dating * 0), samples=4)
+
+
 def test_draws_on_different_clocks_share_one_time_axis(fit, tmp_path, monkeypatch):
     monkeypatch.setattr(reading, "_VALUES_A_CHUNK", 500)
     fit = fit.assign_coords(utc_offset=("station", [-6, -4, -6, -8, -5.5]))

@@ -119,6 +119,8 @@ def _noise_scale(
     swing = prior.at(climate - running_mean(climate, 24), times)
     contrast = _CONTRAST * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
     exponent = _CALM_THERMOMETER if days.thermometer and ratios.prod() < 1 else _PASSED_ON
+    if prior.sites.gridded[1:].all():  # then the record is all that speaks of a station's noise
+        exponent = 1.0
     variance = np.exp(exponent * np.log(ratios).mean() + contrast)
     known = np.isfinite(squares)
     by_day = (_TAIL_DEGREES + np.where(known, np.minimum(squares, 25), 0).sum(axis=1)) / (

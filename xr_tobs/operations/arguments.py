@@ -2,6 +2,7 @@
 
 import secrets
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ import xarray as xr
 from xr_tobs import sampling
 from xr_tobs.errors import InputError
 from xr_tobs.jobs.drawing import Sampling
+from xr_tobs.normalise import hour_table
 from xr_tobs.sampling.problem import Tuning
 
 CHAINS = 4
@@ -76,6 +78,15 @@ def checked_sampling(
     return Sampling(
         sampler, samples, min(whole_number("chains", chains), samples), checked_seed(seed), tuning
     )
+
+
+def dated_hours(hour: Any, daily: xr.Dataset) -> xr.DataArray:
+    """As ``hour_table``, keeping as the coordinate ``dating`` the one that an inferred hour comes with."""
+    table = hour_table(hour, daily)
+    for name in {"dating", "best_dating"} & set(getattr(hour, "coords", ())):
+        code = hour_table(hour[name].reset_coords(name, drop=True) + 1.0, daily)  # a 0 would become 24
+        table = table.assign_coords(dating=code.variable - 1)
+    return table
 
 
 def by_station_and_date(table: xr.DataArray, daily: xr.Dataset) -> np.ndarray:

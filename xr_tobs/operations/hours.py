@@ -21,17 +21,15 @@ from xr_tobs.model.flags import Status
 from xr_tobs.model.hour_chain import CHANGES_A_YEAR, HourChain
 from xr_tobs.model.record import Dating
 from xr_tobs.model.scene import station_seed
-from xr_tobs.normalise import hour_table
 from xr_tobs.normalise.arrays import elementwise
 from xr_tobs.normalise.hours import checked_hours
-from xr_tobs.operations.arguments import by_station_and_date, positive_number, wants_inference
+from xr_tobs.operations.arguments import by_station_and_date, dated_hours, positive_number, wants_inference
 from xr_tobs.operations.fits import unpack
 from xr_tobs.operations.results import delivered, flag_attributes, labelled, station_notes
 from xr_tobs.summaries import periods
 
 _UNCLEAR = "|the data cannot tell the hour of observation"
 _MISDATED = "|some values seem to be dated a day off, which correct and impute allow for"
-_DATING_COORDS = ("dating", "best_dating")
 _NOTES: dict[str, tuple[Any, tuple[int, ...]]] = {"status": (np.int8, (1,)), "reason": (REASON_DTYPE, (1,))}
 _BY_DAY = {
     "obs_hour": (np.float32, {}),
@@ -207,11 +205,10 @@ class Hours:
 
 def hours_for_sampling(hour: Any, daily: xr.Dataset, inputs: Inputs, sampling: Sampling) -> Hours:
     if not wants_inference(hour):
-        table = hour_table(hour, daily)
+        table = dated_hours(hour, daily)
         by_date = {"hour": by_station_and_date(table, daily)}
-        for name in set(_DATING_COORDS) & set(getattr(hour, "coords", ())):  # an inferred hour brings it
-            code = hour_table(hour[name].reset_coords(name, drop=True) + 1.0, daily)  # 0 would become 24
-            by_date["dating"] = by_station_and_date(code - 1, daily)
+        if "dating" in table.coords:
+            by_date["dating"] = by_station_and_date(table["dating"], daily)
         return Hours(by_date, None if table.ndim else float(table))
     arrays, found = _follow(daily, inputs, None, CHANGES_A_YEAR, sampling.chains, sampling.seed)
     return Hours({"states": found["states"].transpose(1, 0, 2)}, None, found["obs_hour"], [arrays, found])

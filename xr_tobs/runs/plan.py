@@ -19,7 +19,7 @@ from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table
 from xr_tobs.normalise.layout import main_layout
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
-from xr_tobs.operations.arguments import is_continuous
+from xr_tobs.operations.arguments import dated_hours, is_continuous
 from xr_tobs.operations.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
 from xr_tobs.version import __version__
 
@@ -132,7 +132,12 @@ class Plan:
             if value is None and name == "hour":
                 hour_table(None, self.daily)  # refuses a record without hours
             elif value is not None and not (isinstance(value, str) and value.isalpha()):
-                table = hour_table(value, self.daily)
+                table = dated_hours(value, self.daily)
+                if "dating" in table.coords:  # in full, so that both are compared like the record
+                    sizes = {dim: self.daily.sizes[dim] for dim in ("station", "time")}
+                    coords = {dim: self.daily[dim].variable for dim in sizes}
+                    dating = table["dating"].variable.set_dims(sizes)
+                    table = xr.DataArray(table.variable.set_dims(sizes), coords | {"dating": dating})
                 self.arguments[name] = table.transpose("station", "time", missing_dims="ignore")
                 if not table.ndim:
                     self.arguments[name] = value if isinstance(value, Real) and value else float(table)
@@ -168,6 +173,8 @@ class Plan:
     def daily_arrays(self) -> dict[str, Any]:
         """Everything on (station, time) that the result depends on."""
         tables = {name: v for name, v in self.arguments.items() if name in ("hour", "to") and np.ndim(v) == 2}
+        if "hour" in tables and "dating" in tables["hour"].coords:
+            tables["dating"] = tables["hour"]["dating"]
         return {str(name): array.data for name, array in (dict(self.daily.data_vars) | tables).items()}
 
     @cached_property

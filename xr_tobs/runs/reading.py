@@ -76,10 +76,10 @@ class Parts:
                 return part.drop_dims(set(part.dims) - {"station"}).load()
             hollow = {
                 name: v.copy(False, np.broadcast_to(np.zeros((), v.dtype), v.shape))
-                for name, v in part.data_vars.variables.items()
-                if v.ndim > 1
+                for name, v in part.variables.items()
+                if v.ndim > 1 and "station" in v.dims
             }
-            return part.assign(hollow).load()
+            return part.assign(hollow).set_coords(list(part.coords)).load()
 
     def _lazy(self, name: str, like: xr.Variable, sources: np.ndarray) -> da.Array:
         sizes, axis = dict(like.sizes) | {"station": len(sources)}, like.dims.index("station")
@@ -132,10 +132,6 @@ class Parts:
         result = self.dataset()
         if self.operation == "detect_changes":
             result = time_first(result)
-        elif self.operation == "infer_hour" and "time" in result.dims:
-            result = result.transpose(
-                "hour", "dating", ..., missing_dims="ignore"
-            )  # the order that CF asks for
         # One writer is all that a NetCDF file can take, and one chunk at a time keeps the memory flat.
         bar = TqdmCallback(desc="Writing", delay=_QUIET_SECONDS, unit="task") if progress else nullcontext()
         with dask.config.set(scheduler=dask.local.get_sync), bar:

@@ -109,7 +109,7 @@ class _PartWriter:
     """The last task of a part: join the chunks and write the file. It holds no dask graph."""
 
     def __init__(self, result: xr.Dataset, path: Path, unreadable: dict[str, str]) -> None:
-        self.path, self.names = path, list(result.variables)
+        self.path, self.coords = path, list(result.coords)
         self.lazy = {
             name: (v.dims, v.chunks, v.dtype, v.attrs, v.encoding)
             for name, v in result.variables.items()
@@ -129,7 +129,7 @@ class _PartWriter:
             if cause:
                 variables["status"].data[row] = Status.BAD_INPUT
                 variables["status_reason"].data[row] = f"its data cannot be read: {cause.rstrip('.')}"
-        write_part(self.rest.assign(variables), self.path)
+        write_part(self.rest.assign(variables).set_coords(self.coords), self.path)
 
 
 def _part_work(plan: Plan, manifest: Manifest, folder: Path, number: int, blanks: Graph) -> Work:
