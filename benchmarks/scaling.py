@@ -21,6 +21,7 @@ from benchmarks.continent import TARGETS, open_continent, write_continent
 from benchmarks.networks import load_network
 from benchmarks.observers import observe, withhold
 from benchmarks.report import in_a_fresh_process, peak_memory_mb, show
+from xr_tobs.cli.cluster import WORKER_SETTINGS
 
 ARCHIVE_STATION_YEARS = 1e6
 
@@ -89,6 +90,7 @@ def _warm_up(folder: Path) -> None:
 def _run(folder: Path, districts: int, years: int, workers: int, fitting: bool = False) -> dict[str, float]:
     """A run on fresh workers that have loaded their machine code. The fit is timed only if ``fitting``."""
     daily, hourly = open_continent(folder, districts, years)
+    dask.config.set(WORKER_SETTINGS)  # as xr-tobs --workers does
     cluster = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client, tempfile.TemporaryDirectory() as output:
         client.run(_warm_up, folder)
@@ -110,11 +112,13 @@ def growth() -> None:
     with tempfile.TemporaryDirectory() as name:
         write_continent(folder := Path(name), 10, 30)
         cases = {"base": (1, 3, 2), "ten times the stations": (10, 3, 2), "ten times the years": (1, 30, 2)}
-        cases |= {"one worker": (4, 3, 1), "two workers": (4, 3, 2)}
+        cases |= {"ten times the stations, one worker": (10, 3, 1)}
         table = pd.DataFrame({label: _run(folder, *case) for label, case in cases.items()}).T.rename_axis(
             "run"
         )
-    reference = table.loc[["base"] * 3 + ["two workers"] * 2, ["seconds", "worker's peak MB"]].to_numpy()
+    reference = table.loc[
+        ["base"] * 3 + ["ten times the stations"], ["seconds", "worker's peak MB"]
+    ].to_numpy()
     table[["time ratio", "memory ratio"]] = table[["seconds", "worker's peak MB"]] / reference
     show("Runs of correct() on a LocalCluster, the fit aside", table.drop(columns="disk MB"))
 

@@ -14,6 +14,12 @@ from xr_tobs.errors import DataWarning, InputError
 
 CONNECT_SECONDS = 20
 
+# By default dask has glibc return freed memory at once, and tasks then pay to fault in every temporary array.
+WORKER_SETTINGS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
+
 
 def _distributed() -> Any:
     try:
@@ -66,6 +72,7 @@ def computing(workers: int | None, scheduler: str | None) -> Iterator[None]:
             stack.enter_context(dask.config.set(scheduler="threads", num_workers=1))
         elif workers is not None:
             distributed = _distributed()
+            stack.enter_context(dask.config.set(WORKER_SETTINGS))
             local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             with _deaf_to_ctrl_c():
                 cluster = stack.enter_context(

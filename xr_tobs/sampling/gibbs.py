@@ -11,7 +11,8 @@ from xr_tobs.sampling.gibbs_moves import NORMAL_BITS, OVER_RELAXATION, Chain, Mo
 from xr_tobs.sampling.problem import Problem, Tuning
 
 WARMUP = 40
-THIN = 5
+THIN = 4
+THERMOMETER_THIN = 3  # its extremes are free to move, so a sweep goes further
 BATCH = 8
 MOST_EFFORT = 6
 SMALLEST_ROUNDING = 1e-3
@@ -126,6 +127,10 @@ def sample(
             refresh(model, chain)
             run(model, chain, 0 if done else warmup)
             for row in kept:
-                run(model, chain, tuning.thin or round(THIN * effort))
+                run(
+                    model,
+                    chain,
+                    tuning.thin or round((THERMOMETER_THIN if problem.thermometer else THIN) * effort),
+                )
                 row[:] = chain.x
         yield batch

@@ -130,8 +130,9 @@ def _thermometer_accepts(model: Model, chain: Chain, begin: int, end: int, high:
         day = first + offset
         for side in range(2):
             holder, level, score = chain.holder[day, side], chain.level[day, side], chain.score[day, side]
-            if (high > level if side == 0 else low < level) or (holder >= 0 and chain.x[holder] != level):
-                holder = _find_holder(model, chain.x, day, side)
+            beyond = high > level if side == 0 else low < level
+            if beyond or (holder >= 0 and chain.x[holder] != level):
+                holder = begin if beyond and begin == end else _find_holder(model, chain.x, day, side)
                 level = chain.x[holder]
                 score = _log_likelihood(model, day, side, holder, level)
                 log_ratio += score - chain.score[day, side]
