@@ -32,7 +32,7 @@ def hour_class(hours: np.ndarray | float) -> np.ndarray:
 def _verdicts(result: xr.Dataset, counts: xr.DataArray, fewest: int, hour: int) -> pd.DataFrame:
     """A row for each period with enough days."""
     result = result.isel(station=0).sel(time=counts.time[counts >= fewest])
-    best, probability = result.best_hour.values, result.probability.values
+    best, probability = result.best_hour.values, result.probability.transpose("time", "hour").values
     likelier = (probability * (probability > probability[:, [hour % 24]])).sum(axis=1)
     apart = np.abs((best - hour + 12) % 24 - 12)
     verdicts = {
@@ -76,6 +76,8 @@ def score_station(network: str, name: str) -> tuple[pd.DataFrame, dict[str, Any]
             truth = observe(station, 24)
             row["step before"] = _step(fit, truth, date)
             row["step after"] = _step(fit.tobs.correct("infer", seed=0), truth, date)
+            known = fit.tobs.correct(xr.where(fit.time < date, 17.0, 7.0), seed=0)
+            row["with the true hours"] = _step(known, truth, date)
     return pd.concat(verdicts), row
 
 
@@ -140,8 +142,9 @@ def main(networks: list[str]) -> None:
     table |= {"false changes": groups["false"].sum(), "station-years": groups["years"].sum()}
     show("A change from 17:00 to 07:00, and records with none", pd.DataFrame(table), 0)
     if "step before" in changes:
-        steps = changes.dropna(subset="step before")[["step before", "step after"]]
+        steps = changes.dropna(subset="step before")[["step before", "step after", "with the true hours"]]
         steps = pd.DataFrame({"mean": steps.mean(), "mean absolute": steps.abs().mean()}).T
+        steps = steps.rename_axis("over stations")
         steps["removed %"] = 100 * (1 - abs(steps["step after"] / steps["step before"]))
         show("The false step in (max + min) / 2 and correct(hour='infer'), °C", steps, 3)
     show("Real records", real_stations(), 0, index=False)

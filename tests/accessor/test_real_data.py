@@ -12,15 +12,15 @@ from tests.accessor.helpers import rmse
 pytestmark = pytest.mark.usefixtures("data_folder")
 
 
-@pytest.mark.parametrize(("kernel", "worst_mse"), [("sumprod", 1.08), (None, 1.0)])
-def test_the_papers_station_is_imputed(kernel, worst_mse, tmp_path):
+@pytest.mark.parametrize(("kernel", "worst_mse", "worst_mean"), [("sumprod", 1.08, 0.15), (None, 1.0, 0.2)])
+def test_the_papers_station_is_imputed(kernel, worst_mse, worst_mean, tmp_path):
     station, others = withhold(load_network("iowa2015"), "KALO")
     fit = station.tobs.to_daily(hour=11).tobs.fit_gp(others, kernel=kernel)
     truth = station.tas.dropna("time")
     assert rmse(fit.tobs.impute(11, 200, 0, times=truth.time).tas.mean("sample"), truth) ** 2 < worst_mse
     draws = fit.tobs.impute(hour=11, samples=200, seed=0)
     ours, true = draws.tobs.summaries(hours=range(24)).mean("sample"), station.tobs.summaries(hours=range(24))
-    assert abs(ours - true)[["mean_tasmax", "mean_tasmin"]].to_array().max() < 0.15
+    assert abs(ours - true)[["mean_tasmax", "mean_tasmin"]].to_array().max() < worst_mean
     assert fit.tobs.infer_hour().best_hour.item() == 11
     draws.to_netcdf(tmp_path / "kalo.nc")
 

@@ -15,7 +15,7 @@ from xr_tobs.gp.sites import Sites
 _FLOOR = 0.3  # keeps a logarithm of squares finite, and one calm hour from counting for much
 _DOUBT = (0.84, 0.7)  # variance is a + b / neighbours: the fewer they are, the less they show of the errors
 _GRID_WORTH = 3  # neighbours, in that formula
-_NIGHT = 0.07  # more variance at night, when a sheltered site parts from its neighbours
+_NIGHT = ((0, 100), (0.02, 0.19))  # more variance at night, when sites part ways: by km to the nearest
 _CARRIED_BY_VALUES = (
     0.6  # the exponent of roughness that scales the residual at once, and not as it builds up
 )
@@ -58,5 +58,6 @@ def scales(conditional: Conditional, sites: Sites) -> tuple[np.ndarray, np.ndarr
     weather = np.where(known, weather / weather[known].mean(), 1)
     values = (usual_roughness * _around(roughness, 3)) ** _CARRIED_BY_VALUES
     stations = (~sites.gridded[1:]).sum() + _GRID_WORTH * sites.gridded.any()
-    doubt = (_DOUBT[0] + _DOUBT[1] / stations) * (1 + _NIGHT * np.clip(-daytime, 0, 1))
+    night = np.interp(sites.separation_km[0, 1:].min(), *_NIGHT)
+    doubt = (_DOUBT[0] + _DOUBT[1] / stations) * (1 + night * np.clip(-daytime, 0, 1))
     return np.sqrt(values * doubt), np.sqrt(usual_roughness * weather / values)
