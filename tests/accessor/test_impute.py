@@ -166,3 +166,17 @@ def test_fits_and_draws_survive_netcdf(new_year, tmp_path):
 def test_bad_arguments_are_named(new_year, arguments, message):
     with pytest.raises(InputError, match=message):
         new_year[2].tobs.impute(**arguments)
+
+
+def test_lazy_results_over_uneven_years_go_to_zarr(tmp_path):
+    pytest.importorskip("zarr")
+    hourly = network(3, 400, start="2015-12-20")
+    fit = fitted(hourly.isel(station=[0]).tobs.to_daily(7), hourly).chunk()
+    for name, lazy in (
+        ("draws", fit.tobs.impute(7, 2, seed=0)),
+        ("daily", fit.tobs.correct(7, samples=2, seed=0)),
+    ):
+        lazy.to_zarr(tmp_path / name)
+        stored = xr.open_zarr(tmp_path / name)
+        assert stored["tas" if name == "draws" else "tasmax"].notnull().all()
+    assert_extremes_hold(xr.open_zarr(tmp_path / "draws").load(), fit.compute(), 7, 1e-4)

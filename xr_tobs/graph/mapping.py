@@ -1,5 +1,6 @@
 """Running a job on every station and window, lazily."""
 
+from itertools import pairwise
 from typing import Any
 
 import dask.array as da
@@ -37,7 +38,7 @@ def _shared(graph: Graph, key: tuple[Any, ...], value: object) -> TaskRef:
 def _block_layer(
     inputs: Inputs, job: Job, windows: list[Window], blocks: list[np.ndarray]
 ) -> tuple[HighLevelGraph, str]:
-    """A layer whose task (k, w) gives the ``tasks.Block`` of the k-th stations in window w."""
+    """A layer whose task (k, w) gives the results of the k-th stations in window w."""
     graph: Graph = {}
     name, network = unique_name(type(job).__name__.lower()), inputs.network
     columns = dict(zip(("tasmax", "tasmin", "tas_at_obs"), inputs.record, strict=True)) | inputs.by_date
@@ -86,46 +87,45 @@ def _block_layer(
     return HighLevelGraph.from_collections(name, graph, dependencies=needs), name
 
 
+def _assembled(
+    boxes: Any, name: str, output: Output, spans: np.ndarray, size: int, stations: tuple[int, ...]
+) -> da.Array:
+    """One output in chunks of equal length, as Zarr needs. ``spans`` are the windows' ranges along it."""
+    label, lead, length = unique_name(name), (0,) * len(output.lead), int(spans[-1, 1])
+    graph: Graph = {}
+    edges = [*range(0, length, size), length]
+    for chunk, (start, stop) in enumerate(pairwise(edges)):
+        used = np.flatnonzero((spans[:, 0] < stop) & (spans[:, 1] > start)).tolist()
+        layout = tasks.Layout(name, output, stop - start, (spans[used, 0] - start).tolist())
+        for k in range(len(stations)):
+            key = (label, *lead, k, chunk)
+            graph[key] = Task(key, tasks.assemble, layout, *(TaskRef((boxes.name, k, w)) for w in used))
+    chunks = (*((count,) for count in output.lead), stations, tuple(np.diff(edges).tolist()))
+    meta = np.empty((0,) * len(chunks), output.dtype)
+    return da.Array(HighLevelGraph.from_collections(label, graph, [boxes]), label, chunks, meta=meta)
+
+
+def _spans(windows: list[Window], along: str) -> tuple[np.ndarray, int]:
+    """Where each window's results lie along the dates or the instants, and the longest step between them."""
+    parts = [window.core if along == "date" else window.written for window in windows]
+    lengths = np.array([part.stop - part.start for part in parts])
+    steps = lengths - [0 if along == "date" else window.overlap for window in windows]
+    starts = np.cumsum(steps) - steps
+    return np.column_stack([starts, starts + lengths]), int(steps.max())
+
+
 def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Array]:
     """The job's outputs as (*lead, station, n), with ``status``, ``reason`` and ``nearest_km`` by window."""
     outputs = job.outputs()
     blocks = _station_blocks(len(inputs.ids), windows, outputs)
-    stations, each = tuple(map(len, blocks)), (1,) * len(windows)
+    stations = tuple(map(len, blocks))
     graph, name = _block_layer(inputs, job, windows, blocks)
-    boxes: Any = da.Array(graph, name, (stations, each), meta=np.empty((0, 0), object))
-
-    def unpack(
-        function: Any, key: str, output: Output, lengths: tuple[int, ...], *more: da.Array
-    ) -> da.Array:
-        lead = range(len(output.lead))
-        return da.map_blocks(
-            function,
-            boxes,
-            *more,
-            key,
-            name=unique_name(key),
-            chunks=(*((size,) for size in output.lead), stations, lengths),
-            new_axis=list(lead),
-            meta=np.empty((0,) * (len(lead) + 2), output.dtype),
-        )
-
+    boxes = da.Array(graph, name, (stations, (1,) * len(windows)), meta=np.empty((0, 0), object))
     notes: dict[str, Any] = {"status": np.int8, "reason": tasks.REASON_DTYPE, "nearest_km": np.float32}
-    arrays = {key: unpack(tasks.pick, key, Output("date", dtype), each) for key, dtype in notes.items()}
-    dates = tuple(window.core.stop - window.core.start for window in windows)
-    arrays |= {
-        key: unpack(tasks.pick, key, out, dates) for key, out in outputs.items() if out.along == "date"
+    arrays = {
+        key: boxes.map_blocks(tasks.pick, key, name=unique_name(key), meta=np.empty((0, 0), dtype))
+        for key, dtype in notes.items()
     }
-    if stitched := tuple(key for key, output in outputs.items() if output.along == "instant"):
-        tails = unique_name("overlap")
-        before: Graph = {}
-        for k, w in np.ndindex(boxes.numblocks):
-            key = (tails, k, w)
-            before[key] = (
-                Task(key, tasks.tail, TaskRef((name, k, w - 1)), stitched) if w else DataNode(key, None)
-            )
-        earlier = da.Array(
-            HighLevelGraph.from_collections(tails, before, [boxes]), tails, boxes.chunks, meta=boxes._meta
-        )
-        lengths = tuple(window.written.stop - window.written.start - window.overlap for window in windows)
-        arrays |= {key: unpack(tasks.stitch, key, outputs[key], lengths, earlier) for key in stitched}
+    for key, output in outputs.items():
+        arrays[key] = _assembled(boxes, key, output, *_spans(windows, output.along), stations)
     return arrays

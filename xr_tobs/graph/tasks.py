@@ -1,18 +1,18 @@
 """The task that runs a job for a few stations in one window."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.gp.sites import Sites
 from xr_tobs.graph.threads import one_blas_thread
-from xr_tobs.jobs.base import Job
+from xr_tobs.jobs.base import Job, Output
 from xr_tobs.model.record import Record
 from xr_tobs.model.scene import Candidates, Scene, Window
 
 REASON_DTYPE = np.dtype("U240")
+Block = dict[str, np.ndarray]  # the results for a few stations in one window, each (*lead, station, n)
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,14 @@ class Nearby:
     candidates: np.ndarray  # (station, some) those rows, nearest first; -1 for none
 
 
-class Block(NamedTuple):
-    """The results for a few stations in one window; arrays are (*lead, station, n)."""
+@dataclass(frozen=True)
+class Layout:
+    """One chunk of one output."""
 
-    arrays: dict[str, np.ndarray]
-    overlap: int
+    name: str
+    output: Output
+    length: int
+    offsets: list[int]  # where in the chunk each window's results start; the first may be negative
 
 
 def run_block(
@@ -106,25 +109,18 @@ def run_block(
     arrays["status"] = np.array([[each.status] for each in outcomes], np.int8)
     arrays["reason"] = np.array([[each.reason] for each in outcomes], REASON_DTYPE)
     arrays["nearest_km"] = np.array([[each.nearest_km] for each in outcomes], np.float32)
-    return Block(arrays, window.overlap)
+    return arrays
 
 
 def pick(block: Block, name: str) -> np.ndarray:
-    return block.arrays[name]
+    return block[name]
 
 
-def tail(block: Block, names: tuple[str, ...]) -> dict[str, np.ndarray]:
-    """Copies of what overlaps the next window, so that the rest can be let go."""
-    return {
-        name: block.arrays[name][..., block.arrays[name].shape[-1] - block.overlap :].copy() for name in names
-    }
-
-
-def stitch(block: Block, earlier: dict[str, np.ndarray] | None, name: str) -> np.ndarray:
-    """A window's results, preceded by the earlier window's up to the reading at which they join."""
-    own = block.arrays[name]
-    own = own[..., : own.shape[-1] - block.overlap]
-    if earlier is not None:
-        own, before = own.copy(), earlier[name]
-        np.copyto(own[..., : before.shape[-1]], before, where=np.isfinite(before))
-    return own
+def assemble(layout: Layout, *blocks: Block) -> np.ndarray:
+    """Where windows overlap, each has values only on its own side of the reading at which they join."""
+    parts = [block[layout.name] for block in blocks]
+    chunk = np.full((*parts[0].shape[:-1], layout.length), layout.output.fill, layout.output.dtype)
+    for part, offset in zip(parts, layout.offsets, strict=True):
+        own = part[..., max(-offset, 0) : layout.length - offset]
+        np.copyto(chunk[..., max(offset, 0) :][..., : own.shape[-1]], own, where=~np.isnan(own))
+    return chunk
