@@ -120,7 +120,7 @@ def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Arr
     blocks = _station_blocks(len(inputs.ids), windows, outputs)
     stations = tuple(map(len, blocks))
     graph, name = _block_layer(inputs, job, windows, blocks)
-    boxes = da.Array(graph, name, (stations, (1,) * len(windows)), meta=np.empty((0, 0), object))
+    boxes: Any = da.Array(graph, name, (stations, (1,) * len(windows)), meta=np.empty((0, 0), object))
     notes: dict[str, Any] = {"status": np.int8, "reason": tasks.REASON_DTYPE, "nearest_km": np.float32}
     arrays = {
         key: boxes.map_blocks(tasks.pick, key, name=unique_name(key), meta=np.empty((0, 0), dtype))
