@@ -6,13 +6,14 @@ of neighbours that is present at some time.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import fft, ifft, irfft, next_fast_len, rfft
 from scipy.ndimage import binary_closing
 
 from xr_tobs.compiled import compiled
-from xr_tobs.gp.climate import network_climate
+from xr_tobs.gp.climate import network_climate, running_mean
 from xr_tobs.gp.kernels import Kernel, Values
 from xr_tobs.gp.sites import Sites
 
@@ -37,6 +38,11 @@ class Conditional:
     noise: float  # standard deviation
     departures: np.ndarray  # (neighbour, hour) each neighbour, gaps filled, less the target's mean
     innovations: np.ndarray  # (neighbour, hour) each less its prediction from the rest, whitened
+
+    @cached_property
+    def usual_swing(self) -> np.ndarray:
+        """The usual daily cycle, about its own daily mean."""
+        return self.climate - running_mean(self.climate, 24)
 
 
 def _tapered(kernel: Kernel, values: Values, sites: Sites, steps: int = 1) -> np.ndarray:

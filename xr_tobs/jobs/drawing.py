@@ -35,6 +35,11 @@ class Sampling:
     seed: int
     tuning: Tuning
 
+    @property
+    def monthly(self) -> bool:
+        """Whether the sampler is so slow that a task draws a month, and not a year."""
+        return self.sampler != "gibbs"
+
     def described(self) -> dict[str, object]:
         """For a result's history."""
         changed = {key: value for key, value in vars(self.tuning).items() if value != getattr(Tuning, key)}

@@ -10,7 +10,6 @@ import numpy as np
 
 from xr_tobs.compiled import compiled
 from xr_tobs.gp.autoregression import Autoregression
-from xr_tobs.gp.climate import running_mean
 from xr_tobs.model import outliers
 from xr_tobs.model.features import station_features
 from xr_tobs.model.prior import Prior
@@ -115,8 +114,7 @@ def _noise_scale(
     prior: Prior, times: np.ndarray, days: Days, ratios: np.ndarray, squares: np.ndarray
 ) -> np.ndarray:
     """Maxima speak for the day's noise and minima for the night's; a surprising day is a noisy one."""
-    climate = prior.conditional.climate
-    swing = prior.at(climate - running_mean(climate, 24), times)
+    swing = prior.at(prior.conditional.usual_swing, times)
     contrast = _CONTRAST * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
     exponent = _CALM_THERMOMETER if days.thermometer and ratios.prod() < 1 else _PASSED_ON
     if prior.sites.gridded[1:].all():  # then the record is all that speaks of a station's noise

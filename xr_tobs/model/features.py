@@ -19,7 +19,7 @@ def station_features(prior: Prior, times: np.ndarray, detailed: bool) -> np.ndar
     if prior.adaptive or not detailed:
         given = prior.conditional
         daily_mean = running_mean(given.mean, 24)
-        swing, usual_swing = given.mean - daily_mean, given.climate - running_mean(given.climate, 24)
+        swing, usual_swing = given.mean - daily_mean, given.usual_swing
         cycle = prior.at(usual_swing, times)
         columns += [_AMPLITUDE_SD * cycle[None], _SEASONAL_AMPLITUDE_SD * cycle * tents(times, 90).T]
     if prior.adaptive and detailed:

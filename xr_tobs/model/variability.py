@@ -16,9 +16,8 @@ _FLOOR = 0.3  # keeps a logarithm of squares finite, and one calm hour from coun
 _DOUBT = (0.84, 0.7)  # variance is a + b / neighbours: the fewer they are, the less they show of the errors
 _GRID_WORTH = 3  # neighbours, in that formula
 _NIGHT = ((0, 100), (0.02, 0.19))  # more variance at night, when sites part ways: by km to the nearest
-_CARRIED_BY_VALUES = (
-    0.6  # the exponent of roughness that scales the residual at once, and not as it builds up
-)
+# The exponent of roughness that scales the residual at once, and not as it builds up.
+_CARRIED_BY_VALUES = 0.6
 
 
 def _energy(errors: np.ndarray, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +46,7 @@ def scales(conditional: Conditional, sites: Sites) -> tuple[np.ndarray, np.ndarr
     """Factors for the residual's values and for its innovations, at each hour of the lattice."""
     usual_roughness, roughness = _energy(conditional.innovations, sites)
     swing = conditional.mean - running_mean(conditional.mean, 24)
-    usual_swing = conditional.climate - running_mean(conditional.climate, 24)
+    usual_swing = conditional.usual_swing
     clearness = _around(swing**2, 12) / _around(usual_swing**2, 12)
     daytime = usual_swing / np.sqrt(2 * _around(usual_swing**2, 24, 0.03))
     change = np.gradient(conditional.mean - conditional.climate) ** 2

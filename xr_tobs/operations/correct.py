@@ -46,7 +46,7 @@ def correct(
     precision = 0.0 if tolerance is None else positive_number("tolerance", tolerance)
     dtype = np.result_type(*(daily[name].dtype for name in EXTREMES))
     job = Correction(sampling, dtype, diurnal, bool(fill), bool(keep_samples), precision)
-    windows = plan_windows(inputs.dates, monthly=sampling.sampler != "gibbs")
+    windows = plan_windows(inputs.dates, monthly=sampling.monthly)
     arrays = map_job(replace(inputs, by_date=by_date), job, windows)
 
     arrays = wanting_every_year(arrays) if fill else arrays

@@ -74,7 +74,7 @@ def impute(
     hours = hours_for_sampling(hour, daily, inputs, sampling)
     inputs = replace(inputs, by_date=hours.by_date)
     axis, instants = _instants(inputs, times, (1e-3, 24) if hours.constant is None else (hours.constant,) * 2)
-    windows = plan_windows(inputs.dates, monthly=sampling.sampler != "gibbs", instants=instants)
+    windows = plan_windows(inputs.dates, monthly=sampling.monthly, instants=instants)
     arrays = map_job(inputs, Imputation(sampling, hourly=times is None), windows)
     kind = "continuous" if inputs.continuous else "sampled"
     variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"], {"extremes": kind})}

@@ -85,16 +85,20 @@ def _follow_station(
     return result | _notes(evidence, result["obs_hour"][evidence.any(axis=0)], result["dating"])
 
 
+def _on_file(daily: xr.Dataset) -> Any:
+    """The times on file, on (station, time); NaN where there are none."""
+    if "obs_hour" not in daily:
+        return np.broadcast_to(np.float32(np.nan), (daily.sizes["station"], daily.sizes["time"]))
+    return elementwise(checked_hours, by_station_and_date(daily["obs_hour"], daily))
+
+
 def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
     """Each station's weights for the 24 hours, and its times on file."""
-    shape = daily.sizes["station"], daily.sizes["time"]
-    on_file = np.broadcast_to(np.float32(np.nan), shape)
-    if "obs_hour" in daily:
-        on_file = elementwise(checked_hours, by_station_and_date(daily["obs_hour"], daily))
+    stations, on_file = daily.sizes["station"], _on_file(daily)
     if isinstance(prior, str) and prior in ("file", "obs_hour"):
         if "obs_hour" not in daily:
             raise InputError("prior='file' needs obs_hour, which this record lacks. Leave prior= out.")
-        return [np.full((shape[0], 24), np.nan), on_file]
+        return [np.full((stations, 24), np.nan), on_file]
     advice = (
         "prior must be 'file', or 24 weights for the hours 0-23, none negative, or such a DataArray on hour"
     )
@@ -107,7 +111,7 @@ def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
                     station=daily["station"].values
                 )
             prior = prior.transpose(..., "hour").values
-        weights = np.broadcast_to(np.ones(24) if prior is None else np.asarray(prior, float), (shape[0], 24))
+        weights = np.broadcast_to(np.ones(24) if prior is None else np.asarray(prior, float), (stations, 24))
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{advice} and perhaps station.") from None
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any(axis=1).all()):
@@ -126,7 +130,7 @@ def infer_hour(
     firsts, count = np.searchsorted(dates, first_dates), len(labels)
     period = np.broadcast_to(np.searchsorted(first_dates, dates, side="right"), daily["tasmax"].shape)
     job = HourLikelihood(False, sampling.seed) if method == "likelihood" else Concordance(sampling)
-    windows = plan_windows(dates, monthly=sampling.sampler != "gibbs" and method == "concordance")
+    windows = plan_windows(dates, monthly=sampling.monthly and method == "concordance")
     arrays = map_job(replace(inputs, by_date={"period": period}), job, windows)
     outputs: dict[str, Any] = {
         "probability": (float, (count, 24)),
@@ -182,7 +186,7 @@ def detect_changes(
     }
     if "obs_hour" in daily:
         about = {"long_name": "hour of observation on file", "units": "hour"}
-        variables["obs_hour_on_file"] = ("station", "time"), _prior_arrays(None, daily)[1], about
+        variables["obs_hour_on_file"] = ("station", "time"), _on_file(daily), about
     result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily).set_coords(
         "dating"
     )
