@@ -1,17 +1,12 @@
 """Checks of the plain arguments that several calls share."""
 
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
 from xr_tobs.errors import InputError
-
-
-def whole_number(name: str, value: object, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+from xr_tobs.operations.arguments import whole_number
 
 
 def positive(name: str, value: object) -> float:
