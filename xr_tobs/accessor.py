@@ -116,6 +116,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         times: ArrayLike | None = None,
         *,
         extremes: str | None = None,
+        check_hour: bool = True,
         **tuning: Any,
     ) -> xr.Dataset:
         """Draws of ``tas(sample, station, time)`` that honour the record, with ``rhat`` and ``ess``.
@@ -131,16 +132,18 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             UTC times to draw at, in place of whole hours.
         extremes
             "continuous" for a max/min thermometer; "sampled" for the extremes of hourly readings.
+        check_hour
+            Test a given hour against the data, and name a likelier one in ``status_reason``.
         **tuning
             ``chains``, ``warmup`` and ``thin``; for the SmoothHMC samplers, ``k`` and ``epsilon``.
         """
         sampling = checked_sampling(sampler, samples, seed, inferring=wants_inference(hour), **tuning)
-        return self._result(hourly.impute(self._ds, hour, sampling, times, extremes), "tas", hour)
+        return self._result(hourly.impute(self._ds, hour, sampling, times, extremes, check_hour), "tas", hour)
 
     def correct(
         self,
         hour: Hour = None,
-        to: float | str | xr.DataArray = 24,
+        to: float | str | xr.DataArray = "midnight",
         *,
         samples: int = 64,
         seed: int | None = None,
@@ -149,16 +152,18 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         fill: bool = False,
         keep_samples: bool = False,
         tolerance: float | None = TOLERANCE,
+        check_hour: bool = True,
         **tuning: Any,
     ) -> xr.Dataset:
         """``tasmax`` and ``tasmin`` as if read at hour `to`, with standard deviations, adjustments and flags.
 
         Parameters
         ----------
-        hour, sampler, extremes, **tuning
+        hour, sampler, extremes, check_hour, **tuning
             As in `impute`.
         to
-            The new hour, or "diurnal" for each cycle's own peak and trough.
+            "midnight" in standard time; an hour on the station's clock; or "diurnal" for each cycle's own
+            peak and trough.
         samples, tolerance
             Drawing stops at `samples`, or sooner once the Monte Carlo error is under `tolerance` °C.
         fill
@@ -167,7 +172,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             Return all `samples` draws, as ``tasmax_samples`` and ``tasmin_samples``.
         """
         sampling = checked_sampling(sampler, samples, seed, inferring=wants_inference(hour), **tuning)
-        options = {"fill": fill, "keep_samples": keep_samples}
+        options = {"fill": fill, "keep_samples": keep_samples, "check_hour": check_hour}
         lazy = correct.correct(
             self._ds, hour, to, sampling, extremes=extremes, tolerance=tolerance, **options
         )
@@ -196,7 +201,8 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         prior
             24 weights, or "file" to lean on ``obs_hour``.
         """
-        sampling = checked_sampling(sampler, samples, seed, **{"chains": 2} | tuning)
+        tuning.setdefault("chains", 2)
+        sampling = checked_sampling(sampler, samples, seed, **tuning)
         lazy = hours.infer_hour(self._ds, method, freq, prior, extremes, sampling)
         return self._result(lazy, "best_hour")
 

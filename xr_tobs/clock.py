@@ -12,6 +12,8 @@ from xr_tobs.errors import InputError
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SECONDS_PER_DAY = 86_400
 _DAYS_PER_TABLE = 1024
+ZONES_SINCE = np.datetime64("1970-01-01")  # before it, an IANA zone has only its namesake city's history
+_STANDARD_YEAR = 2020
 
 
 def to_hours(times: ArrayLike) -> np.ndarray:
@@ -36,6 +38,14 @@ def zone(name: str) -> ZoneInfo:
             f"{name!r} is not a time zone. Give an IANA name such as 'America/Chicago', "
             "or a fixed clock as a number of hours east of UTC."
         ) from None
+
+
+def standard_offset(utc_offset: float, timezone: str) -> float:
+    """Hours east of UTC of a clock's standard time: one number for all dates, so that it makes no step."""
+    if not timezone or np.isfinite(utc_offset):
+        return float(utc_offset)
+    shifts = (datetime(_STANDARD_YEAR, month, 15, tzinfo=zone(timezone)).utcoffset() for month in (1, 7))
+    return min(shift.total_seconds() if shift else 0.0 for shift in shifts) / 3600
 
 
 @lru_cache(maxsize=16_384)
@@ -78,7 +88,15 @@ def clock_to_utc(clock_hours: ArrayLike, utc_offset: float, timezone: str) -> np
     tables = [_offset_table(str(timezone), table) for table in range(first, last + 1)]
     since = np.maximum.accumulate([time for table in tables for time in table[0]])
     offsets = np.array([offset for table in tables for offset in table[1]])
-    return local - offsets[np.searchsorted(since, local, side="right") - 1]
+    by_zone = offsets[np.searchsorted(since, local, side="right") - 1]
+    return local - np.where((local < to_hours(ZONES_SINCE)) & np.isfinite(utc_offset), utc_offset, by_zone)
+
+
+def distinct_clocks(utc_offset: ArrayLike, timezone: ArrayLike) -> dict[tuple[float, str], int]:
+    """Each known clock among the stations', with the row of one that keeps it."""
+    offsets = np.nan_to_num(np.asarray(utc_offset, float), nan=np.inf).tolist()
+    rows = {clock: row for row, clock in enumerate(zip(offsets, np.asarray(timezone).tolist(), strict=True))}
+    return {clock: row for clock, row in rows.items() if clock != (np.inf, "")}
 
 
 def reading_times(dates: ArrayLike, hours: ArrayLike, utc_offset: float, timezone: str) -> np.ndarray:
@@ -86,6 +104,7 @@ def reading_times(dates: ArrayLike, hours: ArrayLike, utc_offset: float, timezon
 
     `hours` is on the station's clock and broadcasts against `dates`; 0 and 24 both end the calendar day, and
     NaN gives NaN. The clock is `timezone` unless that is empty, and then `utc_offset` hours east of UTC.
+    With both, the offset holds before 1970.
     """
     hours = np.asarray(hours, float)
     midnights = to_hours(np.asarray(dates).astype("datetime64[D]"))

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.clock import reading_times, to_hours
+from xr_tobs.clock import distinct_clocks, reading_times, to_hours
 from xr_tobs.day_kernels import DayRule, series_by_pattern
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import as_hourly, checks_enabled, hourly_problem
@@ -78,8 +78,7 @@ def time_in_windows(hourly: xr.Dataset, dates: np.ndarray, hours: np.ndarray) ->
     """For each date, the most seconds of the time axis's span that any window holds; negative if none."""
     first, last = np.rint(3600 * to_hours(hourly["time"].values[[0, -1]]))
     held = np.full(len(dates), -np.inf)
-    clocks = set(zip(hourly["utc_offset"].fillna(np.inf).values, hourly["timezone"].values, strict=True))
-    for offset, timezone in clocks - {(np.inf, "")}:
+    for offset, timezone in distinct_clocks(hourly["utc_offset"], hourly["timezone"]):
         clock = {"utc_offset": offset, "timezone": timezone}
         readings = reading_seconds(np.append(dates[0] - DAY, dates), hours[:, None], clock)
         overlap = np.minimum(readings[:, 1:], last) - np.maximum(readings[:, :-1] + 1, first)

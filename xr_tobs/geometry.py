@@ -1,4 +1,4 @@
-"""Distances and nearest-neighbour searches on the sphere."""
+"""Distances and nearest-neighbour searches on the sphere, and the sun above it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,3 +32,12 @@ def nearest(
     ranks = list(range(1, min(count, len(there)) + 1))
     chord, index = KDTree(there).query(np.atleast_2d(unit_vectors(lat, lon)), k=ranks)
     return _arc_km(chord), index
+
+
+def sun_height(times: np.ndarray, lat: float, lon: float) -> np.ndarray:
+    """The sine of the sun's elevation at hours since 1970, or zero at night; good to a few degrees."""
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times / 24 + 10) / 365.2425)
+    angle, phi = np.radians(times % 24 * 15 + lon - 180), np.radians(lat)
+    return np.maximum(
+        np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(angle), 0
+    )

@@ -7,11 +7,11 @@ import numpy as np
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.gp.sites import Sites
 from xr_tobs.graph.threads import one_blas_thread
-from xr_tobs.jobs.base import Job, Output
-from xr_tobs.model.record import Record
+from xr_tobs.jobs.base import LONGEST_REASON, Job, Output
+from xr_tobs.model.record import WINDOW_HOURS, Record
 from xr_tobs.model.scene import Candidates, Scene, Window
 
-REASON_DTYPE = np.dtype("U240")
+REASON_DTYPE = np.dtype(f"U{LONGEST_REASON}")
 Block = dict[str, np.ndarray]  # the results for a few stations in one window, each (*lead, station, n)
 
 
@@ -86,7 +86,9 @@ def run_block(
                 [by_date.pop(name, absent) for name in ("tasmax", "tasmin", "tas_at_obs")]
             )
             clock = float(targets.utc_offset[k]), str(targets.timezone[k])
-            record = Record(window.dates, values, *clock, settings.continuous)
+            lengths = np.column_stack([by_date.pop(name, absent) for name in WINDOW_HOURS])
+            repeated = by_date.pop("repeated", np.zeros((2, 1))).T == 1
+            record = Record(window.dates, values, *clock, settings.continuous, lengths, repeated)
             rows = nearby.candidates[k][nearby.candidates[k] >= 0]
             time = frame.time if time_offset is None else frame.time + np.nan_to_num(time_offset[rows]) / 60.0
             candidates = Candidates(nearby.sites[rows], time, tas[rows], settings.neighbours)

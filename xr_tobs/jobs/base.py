@@ -1,5 +1,6 @@
 """What every job shares: declared outputs, and a failure that stays with its own station and window."""
 
+import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, NamedTuple
@@ -7,11 +8,13 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from xr_tobs.clock import to_hours
-from xr_tobs.model.flags import Skipped, Status
+from xr_tobs.model.flags import GRAVITY, Skipped, Status
 from xr_tobs.model.prior import Prior, build_prior
 from xr_tobs.model.record import AT_OBS, MAX, MIN
 from xr_tobs.model.scene import Scene, Window
 from xr_tobs.normalise.checks import daily_problem, hourly_problem
+
+LONGEST_REASON = 600  # characters
 
 
 class Output(NamedTuple):
@@ -31,16 +34,21 @@ class Output(NamedTuple):
 class Outcome:
     arrays: dict[str, np.ndarray]
     status: Status = Status.OK
-    reason: str = ""  # leaves the task as "year|reason"
+    reason: str = ""  # leaves the task as "year| reason"
     nearest_km: float = np.nan
 
     def note(self, status: Status, reason: str) -> None:
-        """Add a reason, if there is one, and keep the worse status."""
-        if reason:
-            self.status, self.reason = (
-                max(self.status, status),
-                "; ".join(filter(None, [self.reason, reason])),
-            )
+        """Add a reason, if there is one, and keep the graver status and its reason first."""
+        if not reason:
+            return
+        graver = GRAVITY[status] > GRAVITY[self.status]
+        self.reason = "; ".join(filter(None, [reason, self.reason] if graver else [self.reason, reason]))
+        self.status = status if graver else self.status
+
+
+def shortened(reason: str) -> str:
+    """Cut between words, if it is too long to be stored."""
+    return textwrap.shorten(reason, LONGEST_REASON, placeholder=" ...")
 
 
 def _checked(scene: Scene) -> tuple[Scene, str]:
@@ -86,6 +94,8 @@ class Job(ABC):
                 scene, note = _checked(scene)
             prior = build_prior(scene)
             outcome.nearest_km = prior.nearest_km
+            outcome.note(Status.POOR_FIT if check else Status.OK, prior.clock_misfit)
+            outcome.note(Status.OK, prior.clock_note)
             self.run(scene, prior, outcome)
         except Skipped as skipped:
             outcome = Outcome(self.start(scene), skipped.status, skipped.reason, outcome.nearest_km)
@@ -93,5 +103,6 @@ class Job(ABC):
             outcome = Outcome(self.start(scene), Status.FAILED, f"{type(error).__name__}: {error}")
         outcome.note(Status.OK, note)
         if reason := outcome.reason:
-            outcome.reason = f"{scene.window.dates[scene.window.core.start].astype('datetime64[Y]')}|{reason}"
+            year = scene.window.dates[scene.window.core.start].astype("datetime64[Y]")
+            outcome.reason = shortened(f"{year}| {reason}")
         return outcome

@@ -5,25 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.jobs.base import Job, Outcome, Output
-from xr_tobs.jobs.drawing import Habit, Sampling, missing_flags, record_flags
+from xr_tobs.jobs.drawing import Habit, Sampling
 from xr_tobs.jobs.imputation import judge_convergence
+from xr_tobs.jobs.remarks import missing_flags, remarked, which_days
+from xr_tobs.model import guard
 from xr_tobs.model.flags import Flag, Status
 from xr_tobs.model.posterior import Posterior, build_posterior
 from xr_tobs.model.prior import Prior
-from xr_tobs.model.record import AT_OBS, Record, bridged
+from xr_tobs.model.record import AT_OBS, bridged
 from xr_tobs.model.rereading import Rereader, diurnal_spans
 from xr_tobs.model.scene import Scene
 from xr_tobs.sampling.diagnostics import ess, rhat
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-FARTHEST_FROM_DATA_HOURS = 7 * 24  # beyond which the neighbours say nothing of a day's weather
 _FEWEST_DRAWS = 48
-
-
-def _same_windows(record: Record, hours: np.ndarray, to: np.ndarray) -> np.ndarray:
-    """The dates for which the new window is the old one."""
-    return (np.abs(record.spans(hours) - record.spans(to)) < 1e-4).all(axis=1)
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,10 +39,11 @@ def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.nd
 class Correction(Job):
     sampling: Sampling
     dtype: np.dtype
-    diurnal: bool
+    day: str  # "hour" for ``by_date["to"]`` on the station's clock, "midnight" or "diurnal"
     fill: bool
     keep_samples: bool
     tolerance: float
+    check_hour: bool
 
     def outputs(self) -> dict[str, Output]:
         outputs = {}
@@ -58,26 +55,44 @@ class Correction(Job):
                 outputs[f"{name}_samples"] = Output("date", lead=(self.sampling.samples,))
         return outputs
 
+    def _spans(self, scene: Scene) -> np.ndarray:
+        """The new windows, shape (2, days, 2)."""
+        if self.day == "diurnal":
+            return diurnal_spans(scene.record, scene.site.lon[0])
+        record = scene.record.in_standard_time() if self.day == "midnight" else scene.record
+        return np.stack([record.spans(scene.by_date["to"])] * 2)
+
     def _unchanged(self, scene: Scene) -> np.ndarray:
-        """Shape (days, 2): the values that stand as recorded, whatever the model says."""
-        present = np.isfinite(scene.record.values[:, :AT_OBS])
-        if self.diurnal or "hour" not in scene.by_date or np.nan_to_num(scene.by_date.get("dating", 0)).any():
-            return np.zeros_like(present)
-        return (
-            present
-            & _same_windows(scene.record, bridged(scene.by_date["hour"]), scene.by_date["to"])[:, None]
-        )
+        """Shape (days, 2): the values whose new window is the old one, and which so need no model."""
+        record = scene.record
+        daily = np.isfinite(record.values[:, :AT_OBS]) & ~record.irregular
+        if (
+            self.day == "diurnal"
+            or "hour" not in scene.by_date
+            or np.nan_to_num(scene.by_date.get("dating", 0)).any()
+        ):
+            return np.zeros_like(daily)
+        old = record.spans(bridged(scene.by_date["hour"]))
+        return daily & (np.abs(old - self._spans(scene)) < 1e-4).all(axis=-1).T
+
+    def _keep(self, scene: Scene, arrays: dict[str, np.ndarray], kept: np.ndarray, sd: float) -> None:
+        """Let the recorded values stand where the (days, 2) mask says."""
+        core = scene.window.core
+        for name, own, values in zip(EXTREMES, kept[core].T, scene.record.values[core].T, strict=False):
+            own = own & np.isfinite(values)
+            arrays[name][own], arrays[f"{name}_sd"][own], arrays[f"{name}_adjustment"][own] = (
+                values[own],
+                sd,
+                0,
+            )
+            if self.keep_samples:
+                arrays[f"{name}_samples"][:, own] = values[own]
 
     def start(self, scene: Scene) -> dict[str, np.ndarray]:
-        arrays, core = super().start(scene), scene.window.core
-        unchanged, missing = self._unchanged(scene)[core], missing_flags(scene.record)[core]
-        for side, name in enumerate(EXTREMES):
-            kept = unchanged[:, side]
-            arrays[name][kept], arrays[f"{name}_sd"][kept] = scene.record.values[core, side][kept], 0
-            arrays[f"{name}_adjustment"][kept] = 0
-            arrays[f"{name}_flag"][:] = np.where(kept, 0, arrays[f"{name}_flag"] | missing[:, side])
-            if self.keep_samples:
-                arrays[f"{name}_samples"][:] = arrays[name]
+        arrays, unchanged = super().start(scene), self._unchanged(scene)
+        self._keep(scene, arrays, unchanged, 0)
+        flags = np.where(unchanged, 0, missing_flags(scene.record) | Flag.NOT_COMPUTED).astype(np.int16)
+        arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[scene.window.core].T
         return arrays
 
     def _precise_enough(self, draws: np.ndarray) -> bool:
@@ -95,6 +110,7 @@ class Correction(Job):
         posteriors: list[Posterior],
         spans: np.ndarray,
         needed: np.ndarray,
+        outcome: Outcome,
     ) -> tuple[np.ndarray, np.ndarray]:
         """New extremes of shape (chains, draws, days, 2), and the share that unrecorded days set."""
         readers = [[Rereader(each, side, spans[side]) for side in range(2)] for each in posteriors]
@@ -107,45 +123,59 @@ class Correction(Job):
             draws = np.concatenate(batches, axis=1)
             if self._precise_enough(draws[:, :, needed]):
                 break
+        if len(habits) == 1:
+            used = draws[:, :, needed].astype(np.float32)
+            judge_convergence(outcome, np.nan_to_num(rhat(used), nan=1), ess(used), used.shape)
         unrecorded = np.sum([[read.unrecorded for read in both] for both in readers], axis=0).T
         return draws, unrecorded / (draws.shape[0] * draws.shape[1])
 
+    def _write(
+        self, scene: Scene, arrays: dict[str, np.ndarray], draws: np.ndarray, chosen: np.ndarray
+    ) -> None:
+        """The (days, 2) mask says which values the draws are to give."""
+        core, record = scene.window.core, scene.record
+        for side, name in enumerate(EXTREMES):
+            samples, own = self.sampling.flattened(draws[..., side]), chosen[core, side]
+            mean, sd = _summarise(samples, record.values[:, side])
+            arrays[name][own], arrays[f"{name}_sd"][own] = mean[core][own], sd[core][own]
+            arrays[f"{name}_adjustment"][:] = arrays[name] - record.values[core, side]
+            if self.keep_samples:
+                arrays[f"{name}_samples"][:, own] = samples[:, core][:, own]
+
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
-        record, core, arrays = scene.record, scene.window.core, outcome.arrays
-        if self.diurnal:
-            spans = diurnal_spans(record, scene.site.lon[0])
-        else:
-            spans = np.stack([record.spans(scene.by_date["to"])] * 2)
-        habits = self.sampling.habits(scene)
+        record, core, arrays, spans = scene.record, scene.window.core, outcome.arrays, self._spans(scene)
+        recorded, habits = record.values[:, :AT_OBS], self.sampling.habits(scene)
         posteriors = [build_posterior(prior, each.record, each.hours, core, edges=spans) for each in habits]
         likeliest = int(np.argmax([each.chains for each in habits]))
-        flags = record_flags(scene, prior, habits[likeliest], posteriors[likeliest])
+        findings = posteriors[likeliest].findings
+        flags = remarked(scene, prior, habits[likeliest], findings, outcome, self.check_hour)
 
         absent = flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR) > 0
-        middle = spans.mean(axis=-1).T
-        reachable = prior.hours_from_data[prior.index(np.nan_to_num(middle))] <= FARTHEST_FROM_DATA_HOURS
-        reachable &= np.isfinite(middle)
-        unchanged = self._unchanged(scene)
+        reachable = prior.reaches(spans.mean(axis=-1).T)
+        unchanged = self._unchanged(scene) & ~findings.long & ~findings.copied
         flags[~reachable & ~unchanged] |= Flag.NOT_COMPUTED
         needed = reachable & ~unchanged & (self.fill | ~absent)
         needed[: core.start] = needed[core.stop :] = False
-        flags[needed & absent] |= Flag.FILLED
-        left = (np.isfinite(record.values[:, :AT_OBS]) & ~needed & ~unchanged)[core].any(axis=1)
+        left = (np.isfinite(recorded) & ~needed & ~unchanged)[core].any(axis=1)
         if left.any():
             lack = "hourly neighbours" if (~reachable)[core][left].any() else "an hour of observation"
             outcome.note(Status.INCOMPLETE, f"{left.sum()} days were not corrected, for want of {lack}")
-        outcome.note(Status.POOR_FIT, posteriors[likeliest].misfit)
-        if needed.any():
-            draws, unrecorded = self._draw(scene, habits, posteriors, spans, needed)
+        failed = needed & findings.unexplained[:, None]
+        if (needed := needed & ~failed).any():
+            draws, unrecorded = self._draw(scene, habits, posteriors, spans, needed, outcome)
+            as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
+            excessive = guard.too_large(
+                np.where(as_read, draws.mean(axis=(0, 1)) - recorded, np.nan), recorded
+            )
+            if days := which_days(scene, excessive):
+                outcome.note(
+                    Status.POOR_FIT,
+                    f"the adjustments exceed what any hour could cause on {days}, so the record is kept",
+                )
+            failed, needed = failed | (needed & excessive[:, None]), needed & ~excessive[:, None]
+            self._write(scene, arrays, draws, needed)
+            flags[needed & absent] |= Flag.FILLED
             flags[needed & ~absent & (unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED
-            for side, name in enumerate(EXTREMES):
-                samples, chosen = self.sampling.flattened(draws[..., side]), needed[core, side]
-                mean, sd = _summarise(samples, record.values[:, side])
-                arrays[name][chosen], arrays[f"{name}_sd"][chosen] = mean[core][chosen], sd[core][chosen]
-                arrays[f"{name}_adjustment"][:] = arrays[name] - record.values[core, side]
-                if self.keep_samples:
-                    arrays[f"{name}_samples"][:, chosen] = samples[:, core][:, chosen]
-            if len(habits) == 1:
-                used = draws[:, :, needed].astype(np.float32)
-                judge_convergence(outcome, np.nan_to_num(rhat(used), nan=1), ess(used), used.shape)
+        self._keep(scene, arrays, failed, np.nan)
+        flags[failed & np.isfinite(recorded)] |= Flag.NOT_CORRECTED
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[core].T

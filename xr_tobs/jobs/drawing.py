@@ -6,16 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_tobs.model.flags import Flag, Skipped, Status
+from xr_tobs.model.flags import Skipped, Status
 from xr_tobs.model.hour_chain import dating_of, hours_of
 from xr_tobs.model.posterior import Posterior
-from xr_tobs.model.prior import Prior
-from xr_tobs.model.record import AT_OBS, DAYS_EARLY, Record, bridged
+from xr_tobs.model.record import AT_OBS, Record, bridged
 from xr_tobs.model.scene import Scene
 from xr_tobs.sampling import get_sampler
 from xr_tobs.sampling.problem import Tuning
-
-_LONGEST_UNFLAGGED_GAP_HOURS = 6
 
 
 class Habit(NamedTuple):
@@ -82,26 +79,3 @@ class Sampling:
     def flattened(self, draws: np.ndarray) -> np.ndarray:
         """From (chains, draws, ...) to (samples, ...), taking from the chains in turn."""
         return draws.swapaxes(0, 1).reshape(-1, *draws.shape[2:])[: self.samples]
-
-
-def missing_flags(record: Record) -> np.ndarray:
-    """Shape (days, 2)."""
-    return np.isnan(record.values[:, :AT_OBS]) * np.int16(Flag.NO_READING)
-
-
-def record_flags(scene: Scene, prior: Prior, habit: Habit, posterior: Posterior) -> np.ndarray:
-    """What is to be said of each extreme, on the date where it stands in the record; shape (days, 2)."""
-    record = scene.record
-    reading = np.minimum(
-        np.arange(len(record.dates))[:, None] + DAYS_EARLY[habit.dating], len(record.dates) - 1
-    )
-    wrong = np.take_along_axis(posterior.wrong, np.maximum(reading, 0), axis=0)
-    around = prior.index(record.readings(np.nan_to_num(habit.hours, nan=24))[:, None] + np.arange(-24, 1))
-    blind = (prior.hours_from_data[around] > 0).sum(axis=1) > _LONGEST_UNFLAGGED_GAP_HOURS
-    by_day = blind * int(Flag.NO_NEIGHBOUR) | prior.screened[around].any(axis=1) * int(
-        Flag.NEIGHBOUR_SCREENED
-    )
-    by_day |= wrong[:, AT_OBS] * int(Flag.WRONG_VALUE_AT_OBS)
-    unplaced = np.isnan(habit.hours)[:, None] & np.isfinite(record.values[:, :AT_OBS])
-    by_value = wrong[:, :AT_OBS] * int(Flag.WRONG_VALUE) | unplaced * int(Flag.UNKNOWN_HOUR)
-    return (missing_flags(record) | by_value | by_day[:, None]).astype(np.int16)

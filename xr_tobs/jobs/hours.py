@@ -7,7 +7,7 @@ import numpy as np
 from xr_tobs.jobs.base import Job, Outcome, Output
 from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.model.hour_chain import STATES
-from xr_tobs.model.hour_evidence import HourEvidence
+from xr_tobs.model.hour_evidence import HourEvidence, Scorer
 from xr_tobs.model.hour_likelihood import HOURS
 from xr_tobs.model.posterior import build_posterior
 from xr_tobs.model.prior import Prior
@@ -37,7 +37,8 @@ class HourLikelihood(Job):
         return {"evidence": Output("date", lead=(STATES,), fill=0)}
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
-        evidence = HourEvidence(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
+        scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
+        evidence = HourEvidence(scorer, scorer.rough())
         result = outcome.arrays["evidence"]
         if self.by_day:
             result[:] = evidence.by_day()[scene.window.core].T

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.jobs.base import Job, Outcome, Output
-from xr_tobs.jobs.drawing import Sampling, missing_flags, record_flags
+from xr_tobs.jobs.drawing import Sampling
+from xr_tobs.jobs.remarks import missing_flags, remarked
 from xr_tobs.model.flags import Flag, Status
 from xr_tobs.model.posterior import build_posterior, covering_hours
 from xr_tobs.model.prior import Prior
@@ -60,6 +61,7 @@ class Prediction(Job):
 class Imputation(Job):
     sampling: Sampling
     hourly: bool  # whether the instants are simply whole hours
+    check_hour: bool
 
     def outputs(self) -> dict[str, Output]:
         flag = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
@@ -98,9 +100,14 @@ class Imputation(Job):
         np.copyto(draws, np.nan, where=~own[:, None])
         arrays["tas"] = sampling.flattened(draws)
         likeliest = int(np.argmax([each.chains for each in habits]))
-        flags = record_flags(scene, prior, habits[likeliest], posteriors[likeliest])[window.core]
+        flags = remarked(
+            scene, prior, habits[likeliest], posteriors[likeliest].findings, outcome, self.check_hour
+        )[window.core]
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
-        outcome.note(Status.POOR_FIT, posteriors[likeliest].misfit)
+        if unseen := np.count_nonzero(~prior.reaches(scene.record.readings(12.0))[window.core]):
+            outcome.note(
+                Status.INCOMPLETE, f"{unseen} days have no hourly neighbours, so their draws are rough"
+            )
         if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
             outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")
         if len(habits) == 1:  # chains under different habits are meant to differ

@@ -1,88 +1,43 @@
 """Learning a target's own offset, daily cycle and noise level from its extremes.
 
 Unconstrained draws say what the record should look like. The differences are regressed on the features
-at the times of the draws' extremes (Gauss-Newton, robust, shrunk by the features' priors).
+at the times of the draws' extremes (Gauss-Newton, robust, shrunk by the features' priors). Only days that
+the neighbours watched take part: on the others the prediction does not even know the season.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from xr_tobs.compiled import compiled
 from xr_tobs.gp.autoregression import Autoregression
-from xr_tobs.model import outliers
+from xr_tobs.model import copies, long_windows, outliers
+from xr_tobs.model.expectation import Days, Expectation, expect
 from xr_tobs.model.features import station_features
 from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import AT_OBS, MAX, MIN
-from xr_tobs.sampling.problem import Thermometer
 
 DRAWS = 32
-READING_SD = 0.3  # °C: of tas_at_obs about the curve, since it is seldom read on the very minute
 _DEPENDENCE = 2.0  # residuals of adjacent days and extremes are not independent
 _PRIOR_DAYS = 15  # how many days' evidence the neighbours' noise level is worth
 # Exponents with which the extremes' noise is passed on to the hours. A calm thermometer says less, since its
 # excess and rounding, which are known only roughly, then make up much of the scatter.
 _PASSED_ON, _CALM_THERMOMETER, _CONTRAST = 0.5, 0.1, 0.35
 _TAIL_DEGREES = 10.0  # of freedom, for a single day's own scale
-
-
-@dataclass(frozen=True)
-class Days:
-    """A record laid over a vector of times: day d is elements ``start[d]:stop[d]``, which may be none."""
-
-    start: np.ndarray
-    stop: np.ndarray
-    values: np.ndarray  # (days, 3); NaN on days with no elements
-    thermometer: Thermometer | None
-
-    def excess(self, elements: int) -> np.ndarray:
-        """The mean excess with its sign, shape (elements, 2)."""
-        if self.thermometer is None:
-            return np.zeros((elements, 2))
-        return np.column_stack([self.thermometer.excess_above, -self.thermometer.excess_below])
-
-    @property
-    def rounding(self) -> float:
-        return self.thermometer.rounding if self.thermometer else 0.0
+_BLIND_SMOOTHING_DAYS = 7.0  # over which the record sets the level where there are no neighbours
+_BLIND_ONSET_HOURS = 48.0  # from the nearest hourly reading, by when it has mostly taken over
 
 
 @dataclass(frozen=True)
 class Calibrated:
     mean: np.ndarray
     residual: Autoregression
+    days: Days  # with the windows that the values turn out to cover
     wrong: np.ndarray  # (days, 3)
-    expected: np.ndarray  # (days, 3) the record that the neighbours predict
+    copied: np.ndarray  # (days, 2), among the wrong ones
+    expected: np.ndarray  # (days, 3) the record that the neighbours predict; NaN on days that they missed
     noise_ratio: float = 1.0  # the variance about that, over the model's
-
-
-@compiled
-def _simulated_record(
-    mean: np.ndarray, draws: np.ndarray, start: np.ndarray, stop: np.ndarray, excess: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each draw's record and the elements that set it, both (days, 3, draws), and the excess's variance."""
-    count = draws.shape[1]
-    record = np.zeros((len(start), 3, count), np.float32)
-    holder = np.zeros((len(start), 3, count), np.int32)
-    variance = np.zeros((len(start), 3))
-    for day in range(len(start)):
-        if stop[day] <= start[day]:
-            continue
-        high, low, last = record[day, MAX], record[day, MIN], record[day, AT_OBS]
-        high_at, low_at = holder[day, MAX], holder[day, MIN]
-        high[:], low[:], holder[day, AT_OBS] = -np.inf, np.inf, stop[day] - 1
-        for i in range(start[day], stop[day]):
-            row, centre = draws[i], np.float32(mean[i])
-            for k in range(count):
-                last[k] = value = row[k] + centre
-                high_at[k] = i if value > high[k] else high_at[k]
-                low_at[k] = i if value < low[k] else low_at[k]
-                high[k], low[k] = max(high[k], value), min(low[k], value)
-        for side in range(2):
-            for k in range(count):
-                i = holder[day, side, k]
-                record[day, side, k] += excess[i, side] * (0.5 if i in (start[day], stop[day] - 1) else 1.0)
-                variance[day, side] += excess[i, side] ** 2 / (2 * count)
-    return record, holder, variance
 
 
 @compiled
@@ -110,6 +65,12 @@ def _noise_ratios(errors: np.ndarray, record: np.ndarray, fixed: np.ndarray) -> 
     return np.clip(ratios, 0.1, 25)
 
 
+def _along(times: np.ndarray, days: Days, by_day: np.ndarray) -> np.ndarray:
+    """A value for each day, interpolated to the times."""
+    used = days.stop > days.start
+    return np.interp(times, times[days.stop[used] - 1] - 12, by_day[used])
+
+
 def _noise_scale(
     prior: Prior, times: np.ndarray, days: Days, ratios: np.ndarray, squares: np.ndarray
 ) -> np.ndarray:
@@ -124,9 +85,51 @@ def _noise_scale(
     by_day = (_TAIL_DEGREES + np.where(known, np.minimum(squares, 25), 0).sum(axis=1)) / (
         _TAIL_DEGREES + known.sum(axis=1)
     )
-    used = days.stop > days.start
-    middle = (times[days.start[used]] + times[days.stop[used] - 1]) / 2
-    return np.sqrt(variance * np.interp(times, middle, by_day[used]))
+    return np.sqrt(variance * _along(times, days, by_day))
+
+
+def _own_terms(
+    mean: np.ndarray, features: np.ndarray, draws: np.ndarray, days: Days
+) -> tuple[np.ndarray, np.ndarray]:
+    """The curve with the target's own terms, and each extreme's noise ratio."""
+    coefficients, ratios, seen = np.zeros(features.shape[1]), np.ones(2), days.reliable
+    for iteration in range(3 if seen.any() else 0):
+        expected = expect(mean + features @ coefficients, draws, days)
+        errors = np.where(seen, days.values - expected.mean, np.nan)
+        design = _averaged_rows(features, expected.holder[seen])
+        if iteration == 0:  # a start that wrong values cannot drag
+            coefficients[0] = np.median(errors[seen]) / features[0, 0]
+            errors -= coefficients[0] * features[0, 0]
+        weights = 1 / (_DEPENDENCE * (5 * expected.sd(ratios) ** 2 + errors**2)[seen] / 6)
+        normal = (design.T * weights) @ design + np.eye(len(coefficients))
+        step = np.linalg.solve(normal, design.T @ (weights * errors[seen]) - coefficients)
+        coefficients += step
+        errors[seen] -= design @ step
+        sd = expected.sd(np.ones(2))
+        suspect = outliers.improbable(days.values, days.values - errors, sd * _widening(errors / sd))
+        ratios = _noise_ratios(np.where(suspect, np.nan, errors), expected.record, expected.fixed)
+    return mean + features @ coefficients, ratios
+
+
+def _widening(scores: np.ndarray) -> float:
+    """From the median error, so that wrong values cannot hide each other by widening the noise."""
+    known = np.abs(scores[np.isfinite(scores)])
+    return max(float(np.median(known)) / 0.674, 1) if len(known) else 1.0
+
+
+def _where_blind(prior: Prior, times: np.ndarray, days: Days, expected: Expectation) -> np.ndarray:
+    """What gives the curve the record's level and range, away from the neighbours' data."""
+    errors = (days.values - expected.mean)[:, :AT_OBS]
+    known = np.isfinite(errors) & ~days.watched[:, None]
+    sums, counts = (
+        gaussian_filter1d(np.where(known, each, 0), _BLIND_SMOOTHING_DAYS, axis=0, mode="constant")
+        for each in (errors, 1.0)
+    )
+    high, low = (_along(times, days, column) for column in (sums / (counts + 0.01)).T)
+    swing = prior.at(prior.conditional.usual_swing, times)
+    daytime = np.clip(swing / (np.sqrt(2) * swing.std() + 1), -1, 1)
+    onset = -np.expm1(-((prior.hours_from_data[prior.index(times)] / _BLIND_ONSET_HOURS) ** 2))
+    return onset * (high + low + (high - low) * daytime) / 2
 
 
 def calibrate(
@@ -139,37 +142,26 @@ def calibrate(
     mean, residual = prior.at(prior.conditional.mean, times), prior.residual(times)
     seen = np.isfinite(days.values)
     if not seen.any():
-        return Calibrated(mean, residual, seen, days.values)
-    features = station_features(prior, times, detailed)
+        return Calibrated(mean, residual, days, seen, seen[:, :AT_OBS], days.values)
     draws = residual.simulate(DRAWS, np.random.default_rng(0))
-    coefficients, ratios = np.zeros(features.shape[1]), np.ones(2)
-    for iteration in range(3):
-        curve = mean + features @ coefficients
-        record, holder, fixed = _simulated_record(
-            curve, draws, days.start, days.stop, days.excess(len(times))
-        )
-        fixed += days.rounding**2 / 12 + np.array([0.01, 0.01, READING_SD**2])
-        errors, spread = days.values - record.mean(axis=2), record.var(axis=2)
-        design = _averaged_rows(features, holder[seen])
-        if iteration == 0:  # a start that wrong values cannot drag
-            coefficients[0] = np.median(errors[seen]) / features[0, 0]
-            errors -= coefficients[0] * features[0, 0]
-        variance = spread * np.append(ratios, ratios.mean()) + fixed
-        weights = 1 / (_DEPENDENCE * (5 * variance + errors**2)[seen] / 6)
-        normal = (design.T * weights) @ design + np.eye(len(coefficients))
-        step = np.linalg.solve(normal, design.T @ (weights * errors[seen]) - coefficients)
-        coefficients += step
-        errors[seen] -= design @ step
-        # Judged by the median error, so that wrong values cannot hide each other by widening the noise.
-        sd = np.sqrt(spread + fixed)
-        sd *= max(np.median(np.abs(errors / sd)[seen]) / 0.674, 1)
-        suspect = outliers.improbable(days.values, days.values - errors, sd)
-        ratios = _noise_ratios(np.where(suspect, np.nan, errors), record, fixed)
+    curve, ratios = _own_terms(mean, station_features(prior, times, detailed), draws, days)
+    expected, blind = expect(curve, draws, days), ~days.watched[:, None]
+    if (seen & blind).any():
+        curve = curve + _where_blind(prior, times, days, expected)
+        expected = expect(curve, draws, days)
+    if (days.long_start < days.start).any():
+        longer = expect(curve, draws, replace(days, start=days.long_start))
+        long = long_windows.recognised(days, expected, longer, ratios)
+        days = replace(days, start=np.where(long, days.long_start, days.start))
+        expected = expect(curve, draws, days)
 
-    sd = np.sqrt(spread * np.append(ratios, ratios.mean()) + fixed)
-    joined = (days.start[1:] == days.stop[:-1] - 1) & (days.thermometer is not None)
-    wrong = outliers.wrong_values(days.values, days.values - errors, sd, joined, days.rounding)
+    centre, sd = expected.mean, expected.sd(ratios)
+    sd *= np.where(blind, _widening(np.where(blind, (days.values - centre) / sd, np.nan)), 1)
+    copied = copies.unlike_the_weather(days.repeated & ~blind, days.values, centre, sd)
+    values = np.where(np.column_stack([copied, copied.any(axis=1)]), np.nan, days.values)
+    wrong = outliers.wrong_values(values, centre, sd, days) | (seen & np.isnan(values))
     if prior.adaptive and detailed:
-        squares = np.where(wrong | (not tails), np.nan, errors / sd)[:, :AT_OBS] ** 2
+        squares = np.where(wrong | (not tails), np.nan, (values - centre) / sd)[:, :AT_OBS] ** 2
         residual = residual.scaled(_noise_scale(prior, times, days, ratios, squares))
-    return Calibrated(mean + features @ coefficients, residual, wrong, days.values - errors, ratios.mean())
+    predicted = np.where(seen & ~blind, centre, np.nan)
+    return Calibrated(curve, residual, days, wrong, copied, predicted, ratios.mean())

@@ -2,6 +2,8 @@
 
 from enum import IntEnum, IntFlag
 
+import numpy as np
+
 
 class Flag(IntFlag):
     """The bits of ``tasmax_flag`` and ``tasmin_flag``."""
@@ -15,10 +17,13 @@ class Flag(IntFlag):
     PARTLY_UNOBSERVED = 64
     NOT_COMPUTED = 128
     WRONG_VALUE_AT_OBS = 256
+    LONG_WINDOW = 512
+    NOT_CORRECTED = 1024
+    HOUR_CONTRADICTED = 2048
 
 
 class Status(IntEnum):
-    """``status(station)``: the worst of the station's windows. From NO_DATA on, a window was skipped."""
+    """``status(station)``: the gravest of the station's windows. From NO_DATA on, a window was skipped."""
 
     OK = 0
     POOR_CONVERGENCE = 1
@@ -29,6 +34,10 @@ class Status(IntEnum):
     NO_NEIGHBOUR = 6
     BAD_INPUT = 7
     FAILED = 8
+
+
+# Values that may be wrong matter more than values that are missing, whatever the order of the codes.
+GRAVITY = np.array([0, 2, 3, 4, 1, 5, 6, 7, 8])
 
 
 class Skipped(Exception):

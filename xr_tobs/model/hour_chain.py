@@ -18,6 +18,7 @@ _SMALL_CHANGE_HOURS = 2
 _SMALL_CHANGE_WEIGHT = (
     1e-3  # an apparent shift this small is more often the season's doing than the observer's
 )
+_ON_FILE_RATE = 0.9  # the chance of a change on a day for which the station's history has one
 
 
 def hours_of(states: np.ndarray) -> np.ndarray:
@@ -37,6 +38,12 @@ def _change_weights() -> np.ndarray:
 
 
 @compiled
+def _weights_at(rate: float, weights: np.ndarray) -> np.ndarray:
+    """A change that is on file is believed however small it is."""
+    return np.sign(weights) if rate == _ON_FILE_RATE else weights
+
+
+@compiled
 def _forward(
     evidence: np.ndarray, prior: np.ndarray, rate: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -45,7 +52,7 @@ def _forward(
         ahead = prior[0].copy()
         if day:
             ahead = (1 - rate[day]) * filtered[day - 1] + rate[day] * prior[day] * (
-                weights @ filtered[day - 1]
+                _weights_at(rate[day], weights) @ filtered[day - 1]
             )
         ahead *= evidence[day]
         total += np.log(ahead.sum())
@@ -60,7 +67,7 @@ def _backward(
     smoothed, change, later = filtered.copy(), np.zeros(len(evidence)), np.ones(evidence.shape[1])
     for day in range(len(evidence) - 1, 0, -1):
         stay = (1 - rate[day]) * evidence[day] * later
-        move = rate[day] * (weights @ (prior[day] * evidence[day] * later))
+        move = rate[day] * (_weights_at(rate[day], weights) @ (prior[day] * evidence[day] * later))
         total = filtered[day - 1] @ (stay + move)
         change[day] = filtered[day - 1] @ move / total
         smoothed[day - 1] = filtered[day - 1] * (stay + move) / total
@@ -75,7 +82,7 @@ def _trace_back(
     path, odds = np.empty(len(filtered), np.int64), filtered[-1].copy()
     for day in range(len(filtered) - 1, -1, -1):
         path[day] = state = min(np.searchsorted(np.cumsum(odds), uniform[day] * odds.sum()), len(odds) - 1)
-        odds = filtered[day - 1] * weights[state] * (rate[day] * prior[day, state])
+        odds = filtered[day - 1] * _weights_at(rate[day], weights)[state] * (rate[day] * prior[day, state])
         odds[state] = filtered[day - 1, state] * (1 - rate[day])
     return path
 
@@ -89,12 +96,13 @@ def _most_probable(
     source, best = np.zeros((days, states), np.uint8), prior[0] * evidence[0]
     for day in range(1, days):
         previous, best = best / best.max(), np.empty(states)
+        moves = _weights_at(rate[day], weights)
         for state in range(states):
             best[state], source[day, state] = (1 - rate[day]) * previous[state], state
             entry = rate[day] * prior[day, state]
             for other in range(states if entry > best[state] else 0):
-                if entry * weights[state, other] * previous[other] > best[state]:
-                    best[state], source[day, state] = entry * weights[state, other] * previous[other], other
+                if entry * moves[state, other] * previous[other] > best[state]:
+                    best[state], source[day, state] = entry * moves[state, other] * previous[other], other
         best *= evidence[day]
     path = np.full(days, best.argmax())
     for day in range(days - 1, 0, -1):
@@ -132,7 +140,7 @@ class HourChain:
         prior = (DATING_PRIOR[:, None] * hour_prior[:, None]).reshape(days, STATES) + 1e-100
         rate = np.full(days, min(self.changes_a_year / 365.25, 0.5))
         announced = np.append(False, np.abs(np.diff(hour_prior, axis=0)).sum(axis=1) > 0.5)
-        rate[announced] = 0.5  # the station's history says that the hour changed here
+        rate[announced] = _ON_FILE_RATE
         evidence = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -100))
         return evidence, prior, rate, _change_weights()
 

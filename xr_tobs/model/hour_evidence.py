@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from xr_tobs.model import agreement
-from xr_tobs.model.calibration import Calibrated, Days, calibrate
+from xr_tobs.model import agreement, long_windows
+from xr_tobs.model.calibration import Calibrated, calibrate
 from xr_tobs.model.flags import Skipped, Status
 from xr_tobs.model.hour_chain import DATING_PRIOR, STATES, HourChain, dating_of, hours_of, one_hour_throughout
 from xr_tobs.model.hour_likelihood import daily_log_likelihoods
@@ -16,46 +16,60 @@ from xr_tobs.model.record import AT_OBS, Record
 
 _DELAYS = np.linspace(-2.4, 2.4, 7)  # in standard deviations
 _DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
-_FARTHEST_FROM_DATA_HOURS = 12
 _DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the nearest neighbour, and at most
 _TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
 _ROUGH_DRAWS, _DRAWS = 32, 128
 
 
-class HourEvidence:
+class Scorer:
+    """Scores every habit on every day, on a lattice of the station's whole hours."""
+
     def __init__(self, prior: Prior, record: Record, rng: np.random.Generator) -> None:
-        times = covering_hours(record) + record.readings(12.0)[0] % 1
-        climate = prior.at(prior.conditional.climate, times)
-        gap = prior.hours_from_data
-        usable = np.maximum(*(gap[prior.index(record.readings(hour))] for hour in (1.0, 24.0)))
-        usable = usable <= _FARTHEST_FROM_DATA_HOURS
-        if not (usable & np.isfinite(record.values).any(axis=1)).any():
+        self.prior, self.rng = prior, rng
+        self.times = covering_hours(record) + record.readings(12.0)[0] % 1
+        self.usable = prior.watched(np.column_stack([record.readings(12.0, 1), record.readings(24.0)]))
+        self.record = replace(record, values=np.where(self._plain(record), record.values, np.nan))
+        if not np.isfinite(self.record.values).any():
             raise Skipped(Status.NO_NEIGHBOUR, "no hourly neighbour in range has data on the record's dates")
 
-        def fit(states: np.ndarray, detailed: bool) -> tuple[Days, Calibrated]:
-            values = np.where(
-                usable[:, None] & [True, True, False], record.redated(dating_of(states)).values, np.nan
-            )
-            spans = record.spans(hours_of(states))
-            spans = times[0] + np.rint(spans - times[0])
-            days = lay_out(prior, replace(record, values=values), spans, times)
-            return days, calibrate(prior, times, days, detailed, tails=False)
+    def _plain(self, record: Record) -> np.ndarray:
+        """Shape (days, 3): without the values that may not be one day's own, unless most are such."""
+        read = self.usable & np.isfinite(record.values[:, :AT_OBS]).any(axis=1)
+        doubtful = (long_windows.days_unread(record) > 0) | record.repeated.any(axis=1)
+        if 2 * (doubtful & read).sum() > read.sum():
+            doubtful = np.zeros_like(read)
+        return (self.usable & ~doubtful & ~record.irregular.any(axis=1))[:, None]
 
-        def score(days: Days, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:
-            residuals = fitted.residual.simulate(draws, rng)
-            table = daily_log_likelihoods(record, times, days, fitted, climate, delays, residuals)
-            return _TEMPERING * table.reshape(len(delays), -1, STATES) * usable[:, None]
+    def fit(self, hours: np.ndarray, dating: np.ndarray | int, detailed: bool) -> Calibrated:
+        record, origin = self.record.redated(dating), self.times[0]
+        record = replace(record, values=np.where([True, True, False], record.values, np.nan))
+        days = lay_out(self.prior, record, origin + np.rint(record.spans(hours) - origin), self.times)
+        return calibrate(self.prior, self.times, replace(days, long_start=days.start), detailed, tails=False)
 
-        # A rough first reading of the habit lets the target's own terms be learnt for the second.
-        rough = score(*fit(np.zeros(len(usable), int), detailed=False), np.zeros(1), _ROUGH_DRAWS)
-        habit = HourChain(rough[0]).most_probable()
-        days, fitted = fit(habit, detailed=True)
+    def score(self, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:
+        """Shape (delay, day, state)."""
+        climate = self.prior.at(self.prior.conditional.climate, self.times)
+        residuals = fitted.residual.simulate(draws, self.rng)
+        table = daily_log_likelihoods(self.record, self.times, fitted, climate, delays, residuals)
+        return _TEMPERING * table.reshape(len(delays), -1, STATES) * self.usable[:, None]
+
+    def rough(self) -> np.ndarray:
+        """Shape (day, state), with no delay and none of the target's terms that depend on its hour."""
+        fitted = self.fit(np.full(len(self.usable), 24.0), 0, detailed=False)
+        return self.score(fitted, np.zeros(1), _ROUGH_DRAWS)[0]
+
+
+class HourEvidence:
+    def __init__(self, scorer: Scorer, rough: np.ndarray) -> None:
+        """A rough first reading of the habit lets the target's own terms be learnt for the second."""
+        habit = HourChain(rough).most_probable()
+        fitted = scorer.fit(hours_of(habit), dating_of(habit), detailed=True)
         if agreement.too_weak_for_the_hour(
-            days.values[:, :AT_OBS], fitted.expected[:, :AT_OBS], fitted.noise_ratio
+            fitted.days.values[:, :AT_OBS], fitted.expected[:, :AT_OBS], fitted.noise_ratio
         ):
             raise Skipped(Status.HOUR_UNCERTAIN, f"{agreement.UNRELATED}, too little to tell the hour")
-        delay_sd = min(_DELAY_SD[0] + _DELAY_SD[1] * prior.nearest_km, _DELAY_SD[2])
-        self.table = score(days, fitted, delay_sd * _DELAYS, _DRAWS)  # (delay, day, state)
+        delay_sd = min(_DELAY_SD[0] + _DELAY_SD[1] * scorer.prior.nearest_km, _DELAY_SD[2])
+        self.table = scorer.score(fitted, delay_sd * _DELAYS, _DRAWS)  # (delay, day, state)
 
     def by_day(self) -> np.ndarray:
         """Shape (day, state), averaged over the delays by their probability when the hour may change."""

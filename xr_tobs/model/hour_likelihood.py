@@ -9,7 +9,8 @@ import numpy as np
 from xr_tobs.compiled import compiled
 from xr_tobs.gp.climate import running_mean
 from xr_tobs.gp.lattice import from_lattice
-from xr_tobs.model.calibration import READING_SD, Calibrated, Days
+from xr_tobs.model.calibration import Calibrated
+from xr_tobs.model.expectation import READING_SD
 from xr_tobs.model.record import AT_OBS, MAX, MIN, Dating, Record
 
 HOURS = np.array([24.0, *range(1, 24)])  # index 0 is midnight
@@ -125,7 +126,6 @@ def _travelling(curve: np.ndarray, climate: np.ndarray) -> np.ndarray:
 def daily_log_likelihoods(
     record: Record,
     times: np.ndarray,
-    days: Days,
     fitted: Calibrated,
     climate: np.ndarray,
     delays: np.ndarray,
@@ -135,6 +135,7 @@ def daily_log_likelihoods(
 
     A delay is the hours by which weather reaches the target later than the kernel expects.
     """
+    days = fitted.days
     readings = np.column_stack([record.readings(hour) for hour in HOURS])
     ends = np.clip(np.rint(readings - times[0]).astype(np.int64), 24, len(times) - 1)
     excess, closed = days.excess(len(times)), record.continuous

@@ -24,13 +24,19 @@ def _near(probability: np.ndarray, hours: np.ndarray, within: float) -> np.ndarr
     return (probability * (_apart(_CLOCK, hours[..., None]) <= within)).sum(axis=-1)
 
 
-def prior_from_file(hours: np.ndarray) -> np.ndarray:
-    """Shape (days, 24). A date with no time on file takes the latest before it, or else the next."""
+def _carried_on(hours: np.ndarray) -> np.ndarray:
+    """A date with no time on file takes the latest before it, or else the next."""
     known = np.flatnonzero(np.isfinite(hours))
-    if not len(known):
+    latest = np.maximum(np.searchsorted(known, np.arange(len(hours)), side="right") - 1, 0)
+    return hours[known[latest]] if len(known) else hours
+
+
+def prior_from_file(hours: np.ndarray) -> np.ndarray:
+    """Shape (days, 24)."""
+    if np.isnan(hours).all():
         return np.full((len(hours), 24), 1 / 24)
-    hours = hours[known[np.maximum(np.searchsorted(known, np.arange(len(hours)), side="right") - 1, 0)]]
-    return FILE_TRUST * softmax(-2 * _apart(_CLOCK, hours[:, None]) ** 2, axis=1) + (1 - FILE_TRUST) / 24
+    near = softmax(-2 * _apart(_CLOCK, _carried_on(hours)[:, None]) ** 2, axis=1)
+    return FILE_TRUST * near + (1 - FILE_TRUST) / 24
 
 
 def best_hours(probability: np.ndarray, informed: np.ndarray) -> np.ndarray:
@@ -64,8 +70,11 @@ def by_period(evidence: np.ndarray, prior: np.ndarray, firsts: np.ndarray) -> di
     return {"probability": probability, "dating": joint.sum(axis=2)} | summary
 
 
-def by_day(chain: HourChain, on_file: np.ndarray) -> dict[str, np.ndarray]:
-    """The most probable course of the habit, and how sure each part of it is."""
+def by_day(chain: HourChain, on_file: np.ndarray, trust_file: bool = False) -> dict[str, np.ndarray]:
+    """The most probable course of the habit, and how sure each part of it is.
+
+    With ``trust_file``, a segment of which the data say nothing has the time on file.
+    """
     (states, change), path = chain.posterior(), chain.most_probable()
     probability, hours = states.reshape(len(path), -1, 24).sum(axis=1), hours_of(path)
     probability = convolve1d(probability, _SITE_SHIFTS, mode="wrap")
@@ -78,8 +87,11 @@ def by_day(chain: HourChain, on_file: np.ndarray) -> dict[str, np.ndarray]:
     disagrees = (_near(probability, on_file, _AGREEMENT_HOURS) < 0.05) & (
         _apart(hours, on_file) > _AGREEMENT_HOURS
     )
+    named = np.where(clear[segment], hours, np.nan)
+    if trust_file:
+        named = np.where(informed[segment], named, _carried_on(on_file))
     return {
-        "obs_hour": np.where(clear[segment], hours, np.nan),
+        "obs_hour": named,
         "hour_probability": _near(probability, hours, 1.0),
         "change_probability": change,
         "dating": dating_of(path),

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
+from xr_tobs.model.expectation import Days
 from xr_tobs.model.record import AT_OBS, MAX, MIN
 
 DEGREES_OF_FREEDOM = 6.0  # of real weather about its prediction
@@ -13,7 +14,8 @@ _ORDINARY = 2.5  # standard deviations
 _TOLERANCE = 0.5  # °C beyond rounding, by which two values may contradict each other
 
 
-def _density(error: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def density(error: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Of real weather about its prediction: a Student-t."""
     nu = DEGREES_OF_FREEDOM
     constant = np.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2)) / np.sqrt(np.pi * (nu - 2))
     return constant / sd * (1 + (error / sd) ** 2 / (nu - 2)) ** (-(nu + 1) / 2)
@@ -23,8 +25,8 @@ def improbable(values: np.ndarray, expected: np.ndarray, sd: np.ndarray) -> np.n
     """Where a mistake explains a value better than the weather does; arrays are (days, 3)."""
     error = np.abs(values - expected)
     mistake = _ANY_ERROR_DENSITY * (error > SMALLEST_ERROR)
-    mistake += _LOST_SIGN_RATE * _density(-values - expected, sd) * (error > SMALLEST_ERROR / 2)
-    return mistake > _density(error, sd)
+    mistake += _LOST_SIGN_RATE * density(-values - expected, sd) * (error > SMALLEST_ERROR / 2)
+    return mistake > density(error, sd)
 
 
 def contradictory(
@@ -52,11 +54,17 @@ def contradictory(
     return wrong
 
 
-def wrong_values(
-    values: np.ndarray, expected: np.ndarray, sd: np.ndarray, joined: np.ndarray, rounding: float
-) -> np.ndarray:
+def impossible(values: np.ndarray, surprise: np.ndarray, days: Days) -> np.ndarray:
+    """As ``contradictory``, for values laid out as ``days``, where a window may span days without any."""
+    wrong, read = np.zeros(values.shape, bool), np.flatnonzero(np.isfinite(values).any(axis=1))
+    joined = (days.start[read[1:]] == days.stop[read[:-1]] - 1) & (days.thermometer is not None)
+    wrong[read] = contradictory(values[read], surprise[read], joined, days.rounding)
+    return wrong
+
+
+def wrong_values(values: np.ndarray, expected: np.ndarray, sd: np.ndarray, days: Days) -> np.ndarray:
     """A mask over a (days, 3) record, given what the neighbours lead one to expect."""
     wrong, surprise = improbable(values, expected, sd), np.abs(values - expected) / sd
     inverted = values[:, MIN] > values[:, MAX]  # a pair that may be swapped is kept only where it fits well
     wrong[inverted, :AT_OBS] |= surprise[inverted, :AT_OBS] > _ORDINARY
-    return wrong | contradictory(np.where(wrong, np.nan, values), surprise, joined, rounding)
+    return wrong | impossible(np.where(wrong, np.nan, values), surprise, days)

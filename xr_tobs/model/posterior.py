@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.gp.autoregression import Autoregression
-from xr_tobs.model import agreement
-from xr_tobs.model.calibration import READING_SD, Days, calibrate
+from xr_tobs.model import agreement, guard, long_windows, outliers
+from xr_tobs.model.calibration import Calibrated, calibrate
+from xr_tobs.model.expectation import READING_SD, Days
 from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import AT_OBS, MAX, MIN, Record, element_ranges
 from xr_tobs.model.thermometer import thermometer_at
@@ -18,12 +19,22 @@ _HOURS_OF_A_FULL_DAY = 12
 
 
 @dataclass(frozen=True)
+class Findings:
+    """What the neighbours show of a record. Arrays run over its dates of reading."""
+
+    wrong: np.ndarray  # (dates, 3)
+    copied: np.ndarray  # (dates, 2), among the wrong ones
+    long: np.ndarray  # (dates, 2): values that do not stand for one day
+    unexplained: np.ndarray  # where so much looks wrong that it is the model that is not trusted
+    misfit: str  # what is amiss with the record as a whole
+
+
+@dataclass(frozen=True)
 class Posterior:
     problem: Problem
     times: np.ndarray  # of the problem's elements
     dates: np.ndarray  # for each of its days, the index of the date in the record
-    wrong: np.ndarray  # (dates, 3)
-    misfit: str = ""  # what is amiss with the record as a whole
+    findings: Findings
 
     def locate(self, times: np.ndarray) -> np.ndarray:
         return np.minimum(np.searchsorted(self.times, times - 1e-4), len(self.times) - 1)
@@ -60,12 +71,32 @@ def element_times(
 
 
 def lay_out(prior: Prior, record: Record, spans: np.ndarray, times: np.ndarray) -> Days:
-    start, stop = element_ranges(times, spans, closed=record.continuous)
+    """``spans`` are the record's ordinary windows, from each day's reading to the next."""
+    stated, unusable = long_windows.stated(record, spans)
+    start, stop = element_ranges(times, stated, closed=record.continuous)
     values = np.where((stop - start >= 2)[:, None], record.values, np.nan)
+    values[:, :AT_OBS][unusable] = np.nan
+    longer = long_windows.since_last_reading(record, stated)
+    long_start, long_stop = element_ranges(times, longer, closed=record.continuous)
+    long_start = np.where((long_stop == stop) & prior.watched(longer), long_start, start)
+    thermometer = thermometer_at(times, prior.sites, record.rounding) if record.continuous else None
     if not record.continuous:
         values[:, AT_OBS] = np.nan
-        return Days(start, stop, values, None)
-    return Days(start, stop, values, thermometer_at(times, prior.sites, record.rounding))
+    return Days(start, stop, values, thermometer, prior.watched(stated), long_start, record.repeated)
+
+
+def _findings(record: Record, laid: Days, fitted: Calibrated) -> Findings:
+    days, copied = fitted.days, fitted.copied
+    seen = np.isfinite(days.values[:, :AT_OBS])
+    unexplained = guard.too_many_rejected(seen & ~copied, fitted.wrong[:, :AT_OBS] & ~copied)
+    wrong = fitted.wrong
+    if unexplained.any():
+        wrong = wrong & (~unexplained | copied.any(axis=1))[:, None]
+        surprise = np.nan_to_num(np.abs(days.values - fitted.expected))
+        wrong |= outliers.impossible(np.where(wrong, np.nan, days.values), surprise, days)
+    misfit = agreement.misfit(np.where(wrong, np.nan, days.values)[:, :AT_OBS], fitted.expected[:, :AT_OBS])
+    long = record.irregular | (seen & (days.start < laid.start)[:, None])
+    return Findings(wrong, copied, long, unexplained, misfit)
 
 
 def _observe(
@@ -93,10 +124,12 @@ def build_posterior(
     extremes as they stand and learns nothing from them that would excuse a wrong hour.
     """
     spans = record.spans(hours)
-    times = element_times(record, spans, wanted, np.empty(0) if edges is None else edges)
-    days = lay_out(prior, record, spans, times)
-    fitted = calibrate(prior, times, days, detailed=not trusting)
-    values = np.where(fitted.wrong, np.nan, days.values)
+    resets = long_windows.stated(record, spans)[0].ravel()
+    times = element_times(record, spans, wanted, resets if edges is None else np.append(resets, edges))
+    laid = lay_out(prior, record, spans, times)
+    fitted = calibrate(prior, times, laid, detailed=not trusting)
+    days, findings = fitted.days, _findings(record, laid, fitted)
+    values = np.where(findings.wrong, np.nan, days.values)
     if trusting:
         values = np.where(
             (days.values[:, MIN] > days.values[:, MAX])[:, None] | [0, 0, 1], np.nan, days.values
@@ -105,6 +138,8 @@ def build_posterior(
     midnights = record.dates[[core.start, core.stop - 1]].astype(np.int64) * 24.0
     margin = 24 * SAMPLED_MARGIN_DAYS
     begin, end = np.searchsorted(times, midnights + [-margin - 12, margin + 24])
+    reached = slice(max(core.start - 1, 0), core.stop + 1)  # their long windows may start before the margin
+    begin = min(begin, days.start[reached][days.stop[reached] > 0].min(initial=begin))
     kept = slice(begin, end)
     inside = (days.start >= begin) & (days.stop <= end) & (days.stop > days.start)
     dates = np.flatnonzero(inside & np.isfinite(values[:, :AT_OBS]).any(axis=1))
@@ -117,7 +152,4 @@ def build_posterior(
     thermometer = whole and Thermometer(whole.excess_above[kept], whole.excess_below[kept], whole.rounding)
     start, stop = days.start[dates] - begin, days.stop[dates] - begin
     problem = Problem(mean, band, start, stop, values[dates, MAX], values[dates, MIN], thermometer)
-    watched = prior.hours_from_data[prior.index(times[np.maximum(days.stop - 1, 0)])] == 0
-    expected = np.where(watched[:, None], fitted.expected, np.nan)
-    misfit = agreement.misfit(values[:, :AT_OBS], expected[:, :AT_OBS])
-    return Posterior(problem, times[kept], dates, fitted.wrong, misfit)
+    return Posterior(problem, times[kept], dates, findings)

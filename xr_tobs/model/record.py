@@ -1,13 +1,14 @@
 """One station's daily record, and the stretches of time that its values cover."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 
-from xr_tobs.clock import reading_times
+from xr_tobs.clock import reading_times, standard_offset
 
 MAX, MIN, AT_OBS = range(3)  # the columns of a record
+WINDOW_HOURS = ("tasmax_window_hours", "tasmin_window_hours")
 _LONGEST_HOUR_GAP = 5
 
 
@@ -31,6 +32,14 @@ class Record:
     utc_offset: float
     timezone: str
     continuous: bool  # made by a real thermometer, rather than from hourly readings
+    # (days, 2) hours that each extreme is stated to cover; NaN for the time since the day before's reading
+    lengths: np.ndarray = field(default_factory=lambda: np.full((1, 2), np.nan))
+    # (days, 2) whether each extreme is part of a run that stands twice in the station's whole record
+    repeated: np.ndarray = field(default_factory=lambda: np.zeros((1, 2), bool))
+
+    def __post_init__(self) -> None:
+        for name in ("lengths", "repeated"):
+            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), (len(self.dates), 2)))
 
     def readings(self, hours: np.ndarray | float, days_before: int = 0) -> np.ndarray:
         return reading_times(
@@ -43,11 +52,24 @@ class Record:
         start = self.readings(np.where(np.isnan(yesterday), hours, yesterday), days_before=1)
         return np.column_stack([np.where(np.isnan(hours), np.nan, start), self.readings(hours)])
 
+    def in_standard_time(self) -> "Record":
+        return replace(self, utc_offset=standard_offset(self.utc_offset, self.timezone), timezone="")
+
     def redated(self, dating: np.ndarray | int) -> "Record":
         """The record with each value on the date of its reading."""
-        padded = np.pad(self.values, ((1, 1), (0, 0)), constant_values=np.nan)
         source = np.arange(1, len(self.dates) + 1)[:, None] - DAYS_EARLY[dating]
-        return replace(self, values=np.take_along_axis(padded, source, axis=0))
+
+        def moved(table: np.ndarray, beyond: float) -> np.ndarray:
+            padded = np.pad(table, ((1, 1), (0, 0)), constant_values=beyond)
+            return np.take_along_axis(padded, source[:, : table.shape[1]], axis=0)
+
+        values, lengths = moved(self.values, np.nan), moved(self.lengths, np.nan)
+        return replace(self, values=values, lengths=lengths, repeated=moved(self.repeated, False))
+
+    @property
+    def irregular(self) -> np.ndarray:
+        """Shape (days, 2): the values that are stated to cover something other than a day."""
+        return np.isfinite(self.values[:, :AT_OBS]) & (self.lengths > 0) & (self.lengths != 24)
 
     @property
     def rounding(self) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xr_tobs.geometry import sun_height
 from xr_tobs.gp.sites import Sites
 from xr_tobs.sampling.problem import Thermometer
 
@@ -11,16 +12,7 @@ ABOVE = (0.25, 0.5)
 BELOW = (0.27, 0.15)
 
 
-def sun_height(times: np.ndarray, site: Sites) -> np.ndarray:
-    """The sine of the sun's elevation, or zero at night; good to a few degrees."""
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times / 24 + 10) / 365.2425)
-    angle, lat = np.radians(times % 24 * 15 + site.lon[0] - 180), np.radians(site.lat[0])
-    return np.maximum(
-        np.sin(lat) * np.sin(declination) + np.cos(lat) * np.cos(declination) * np.cos(angle), 0
-    )
-
-
 def thermometer_at(times: np.ndarray, site: Sites, rounding: float) -> Thermometer:
     """The excess shrinks with the spacing of the times, as a Brownian bridge's does."""
-    sun, spacing = sun_height(times, site), np.sqrt(np.minimum(np.gradient(times), 1))
+    sun, spacing = sun_height(times, site.lat[0], site.lon[0]), np.sqrt(np.minimum(np.gradient(times), 1))
     return Thermometer((ABOVE[0] + ABOVE[1] * sun) * spacing, (BELOW[0] + BELOW[1] * sun) * spacing, rounding)

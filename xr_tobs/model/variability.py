@@ -49,11 +49,13 @@ def scales(conditional: Conditional, sites: Sites) -> tuple[np.ndarray, np.ndarr
     usual_swing = conditional.usual_swing
     clearness = _around(swing**2, 12) / _around(usual_swing**2, 12)
     daytime = usual_swing / np.sqrt(2 * _around(usual_swing**2, 24, 0.03))
+    known = conditional.present.any(axis=0)
     change = np.gradient(conditional.mean - conditional.climate) ** 2
 
     weather = _around(roughness, 1) ** 0.42 * _around(roughness, 4, 0.1) ** 0.48
-    weather *= clearness ** (0.13 - 0.2 * daytime) * _around(change / (change.mean() + 1e-9), 1) ** 0.06
-    known = conditional.present.any(axis=0)
+    weather *= (
+        clearness ** (0.13 - 0.2 * daytime) * _around(change / (change[known].mean() + 1e-9), 1) ** 0.06
+    )
     weather = np.where(known, weather / weather[known].mean(), 1)
     values = (usual_roughness * _around(roughness, 3)) ** _CARRIED_BY_VALUES
     stations = (~sites.gridded[1:]).sum() + _GRID_WORTH * sites.gridded.any()

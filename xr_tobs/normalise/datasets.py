@@ -109,8 +109,9 @@ def _companion(ds: xr.Dataset, role: str, name: str) -> str | None:
 def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.Dataset:
     """``tasmax`` and ``tasmin`` in °C on (..., station, time), with every date from the first to the last.
 
-    The extremes in `need` must be present; the other is kept if it is, as are ``obs_hour`` and
-    ``tas_at_obs``. Stations without a clock get the zone of their position. A grid's cells become stations.
+    The extremes in `need` must be present; the other is kept if it is, as are ``obs_hour``,
+    ``tas_at_obs`` and each extreme's ``_window_hours``. Stations without a clock get that of their position.
+    A grid's cells become stations.
     """
     found = {role: require(ds, role) for role in need}
     found = {role: name for role in ("tasmax", "tasmin") if (name := temperature_name(ds, role))} | found
@@ -121,7 +122,7 @@ def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.D
         )
     layout = layout_of(ds, first)
     axis = daily_axis(ds, layout)
-    coords = with_zones(station_coords(ds, layout))
+    coords = with_zones(station_coords(ds, layout), axis.values[0])
     warn_of_repeats(axis, DAILY_TOLERANCE)
     variables = {
         role: _series(celsius(ds.variables[name], name), ds, layout, axis, DAILY_TOLERANCE)
@@ -135,6 +136,10 @@ def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.D
         variables["obs_hour"] = _filled_out(
             arrange(number_of(ds.variables[name], "hour"), ds, layout, axis), main
         )
+    for name in (f"{role}_window_hours" for role in found):
+        if name in ds.variables:
+            hours = arrange(number_of(ds.variables[name], "hour"), ds, layout, axis)
+            variables[name] = _filled_out(hours, main)
     daily = _assemble(ds, variables, coords, axis)
     if "extremes" in ds.variables[first].attrs:
         daily.attrs.setdefault("extremes", ds.variables[first].attrs["extremes"])
@@ -151,9 +156,10 @@ def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
     layout = layout_of(ds, name)
     axis = hourly_axis(ds, layout, name)
     coords = station_coords(ds, layout)
+    coords = with_zones(coords, axis.values[0]) if clock else coords
     warn_of_repeats(axis, HOURLY_TOLERANCE)
     variables = {"tas": _series(celsius(ds.variables[name], name), ds, layout, axis, HOURLY_TOLERANCE)}
     if offset := _companion(ds, "time_offset", name):
         minutes = arrange(number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf)
         variables["time_offset"] = _filled_out(minutes, variables["tas"])
-    return screen_hourly(_assemble(ds, variables, with_zones(coords) if clock else coords, axis))
+    return screen_hourly(_assemble(ds, variables, coords, axis))

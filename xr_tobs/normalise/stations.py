@@ -1,5 +1,6 @@
 """Station coordinates: ids as text, positions, elevations and clocks."""
 
+import re
 from collections import Counter
 from datetime import datetime
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.clock import zone
+from xr_tobs.clock import ZONES_SINCE, standard_offset, zone
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names
 from xr_tobs.normalise.arrays import labels
@@ -125,8 +126,7 @@ def _offsets_used(name: str) -> set[float]:
     return {shift.total_seconds() / 3600 for shift in shifts if shift is not None}
 
 
-def _clocks(offset: np.ndarray, timezone: np.ndarray, ids: np.ndarray) -> np.ndarray:
-    """Validate the clocks, and return the offsets that no zone replaces."""
+def _check_clocks(offset: np.ndarray, timezone: np.ndarray, ids: np.ndarray) -> None:
     if (wrong := np.abs(offset) > 15).any():
         raise InputError(f"utc_offset is in hours east of UTC, but {ids[wrong][0]} has {offset[wrong][0]:g}.")
     for name in set(timezone.tolist()) - {""}:
@@ -137,18 +137,35 @@ def _clocks(offset: np.ndarray, timezone: np.ndarray, ids: np.ndarray) -> np.nda
                 f"{ids[wrong][0]} has both timezone {name!r} and utc_offset {offset[wrong][0]:g}, which "
                 "disagree. Drop one of them, or set the clock with ds.tobs.standardise(clock=...)."
             )
-    return np.where(timezone == "", offset, np.nan)
 
 
-def with_zones(coords: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
-    """The station coordinates, with the zone looked up for each station that has a position but no clock."""
-    lat, lon, offset, timezone = (coords[key].values for key in ("lat", "lon", "utc_offset", "timezone"))
-    wanted = (timezone == "") & np.isnan(offset) & np.isfinite(lat + lon)
-    if not wanted.any():
-        return coords
-    timezone = timezone.astype(object)
-    timezone[wanted] = _look_up_zones(lat[wanted], lon[wanted])
-    return coords | {"timezone": xr.Variable("station", timezone.astype(str))}
+def with_zones(coords: dict[str, xr.Variable], start: np.datetime64 = ZONES_SINCE) -> dict[str, xr.Variable]:
+    """The station coordinates, with a clock for each station that has a position but none.
+
+    That is the zone of the position. US airports keep its standard time, and so does everyone before 1970,
+    which a record that has its `start` by then gets as an offset beside the zone.
+    """
+    ids, lat, lon = (coords[key].values for key in ("station", "lat", "lon"))
+    offset, timezone = coords["utc_offset"].values.copy(), coords["timezone"].values.astype(object)
+    wanted = np.flatnonzero((timezone == "") & np.isnan(offset) & np.isfinite(lat + lon))
+    for row, name in zip(
+        wanted, _look_up_zones(lat[wanted], lon[wanted]) if len(wanted) else [], strict=True
+    ):
+        airport = re.fullmatch(r"(GHCND:)?USW\d{8}", ids[row])
+        timezone[row] = "" if airport else name
+        if airport or start < ZONES_SINCE:
+            offset[row] = standard_offset(np.nan, name)
+    if start >= ZONES_SINCE:
+        offset[timezone != ""] = np.nan
+    clocks = {"utc_offset": offset, "timezone": timezone.astype(str)}
+    return coords | {name: xr.Variable("station", values) for name, values in clocks.items()}
+
+
+def in_standard_time(ds: xr.Dataset) -> xr.Dataset:
+    """A normalised Dataset with each station's clock set to its standard time."""
+    clocks = zip(ds["utc_offset"].values, ds["timezone"].values, strict=True)
+    offset = np.array([standard_offset(*clock) for clock in clocks])
+    return ds.assign_coords(utc_offset=("station", offset), timezone=("station", np.full(len(offset), "")))
 
 
 def _refuse_long_table(ds: xr.Dataset, layout: Layout) -> None:
@@ -184,7 +201,8 @@ def station_coords(ds: xr.Dataset, layout: Layout) -> dict[str, xr.Variable]:
     if source["elevation"]:
         elevation *= _METRES.get(str(ds.variables[source["elevation"]].attrs.get("units")).lower(), 1.0)
     timezone = as_text(column("timezone", ""))
-    offset = _clocks(_numbers(column("utc_offset", np.nan), "utc_offset"), timezone, ids)
+    offset = _numbers(column("utc_offset", np.nan), "utc_offset")
+    _check_clocks(offset, timezone, ids)
     coords = {
         "station": xr.Variable("station", ids),
         "lat": xr.Variable("station", lat, {"units": "degrees_north"}),

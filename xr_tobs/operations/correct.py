@@ -14,6 +14,7 @@ from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.jobs.correction import EXTREMES, Correction
 from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.normalise import hour_table
+from xr_tobs.normalise.stations import in_standard_time
 from xr_tobs.operations.arguments import by_station_and_date, positive_number
 from xr_tobs.operations.fits import unpack
 from xr_tobs.operations.hours import hours_for_sampling
@@ -32,22 +33,25 @@ def correct(
     fill: bool = False,
     keep_samples: bool = False,
     tolerance: float | None = TOLERANCE,
+    check_hour: bool = True,
 ) -> xr.Dataset:
     daily, inputs = unpack(fit, extremes)
-    diurnal = isinstance(to, str) and to == "diurnal"
-    if to is None or (isinstance(to, str) and to.isalpha() and not diurnal):
-        raise InputError(f"to must be an hour from 0 to 24, a DataArray of hours, or 'diurnal', not {to!r}.")
+    day = to if isinstance(to, str) and to.isalpha() else "hour"
+    if to is None or day not in ("hour", "midnight", "diurnal"):
+        raise InputError(
+            f"to must be an hour from 0 to 24, a DataArray of hours, 'midnight' or 'diurnal', not {to!r}."
+        )
     try:
-        new_hours = None if diurnal else hour_table(to, daily)
+        new_hours = None if day == "diurnal" else hour_table(24 if day == "midnight" else to, daily)
     except InputError as error:
         raise InputError(f"to= is not a usable hour. {error}") from None
     hours = hours_for_sampling(hour, daily, inputs, sampling)
     by_date = hours.by_date | ({} if new_hours is None else {"to": by_station_and_date(new_hours, daily)})
     precision = 0.0 if tolerance is None else positive_number("tolerance", tolerance)
     dtype = np.result_type(*(daily[name].dtype for name in EXTREMES))
-    job = Correction(sampling, dtype, diurnal, bool(fill), bool(keep_samples), precision)
+    job = Correction(sampling, dtype, day, bool(fill), bool(keep_samples), precision, bool(check_hour))
     windows = plan_windows(inputs.dates, monthly=sampling.monthly)
-    arrays = map_job(replace(inputs, by_date=by_date), job, windows)
+    arrays = map_job(replace(inputs, by_date=inputs.by_date | by_date), job, windows)
 
     arrays = wanting_every_year(arrays) if fill else arrays
 
@@ -67,6 +71,9 @@ def correct(
         flag_variables(arrays, "time") | hours.variables("time") | station_notes(arrays, *hours.stages)
     )
     kind = "continuous" if inputs.continuous else "sampled"
+    if day == "midnight":  # the result is on standard time, whatever clock the observer kept
+        about = {"long_name": "IANA name of the clock on which the record was read, unless that is fixed"}
+        daily = in_standard_time(daily).assign_coords(observer_timezone=("station", inputs.timezone, about))
     result = with_time_bounds(labelled(variables, coords, daily).assign_attrs(extremes=kind), new_hours)
     arguments = {"hour": hour, "to": to, "extremes": kind, "fill": fill, "tolerance": tolerance}
     return delivered(result, fit, "correct", **arguments, **sampling.described())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -14,6 +15,8 @@ from xr_tobs.gp.sites import Sites
 from xr_tobs.graph.inputs import Inputs, Network
 from xr_tobs.graph.regions import tile_centres
 from xr_tobs.io.cf import check_format
+from xr_tobs.model import copies
+from xr_tobs.model.record import WINDOW_HOURS
 from xr_tobs.normalise import as_daily, as_hourly, checks_enabled, holds_daily, holds_hourly
 from xr_tobs.operations.arguments import is_continuous
 
@@ -32,6 +35,7 @@ _NEIGHBOUR_NAMES = {"station": "neighbour"} | {
     )
 }
 FIT_DIMS = ("neighbour", "neighbour_time", "region", "parameter")
+_VALUES_A_TASK = 2**19
 
 
 def as_neighbours(hourly: xr.Dataset) -> xr.Dataset:
@@ -139,6 +143,22 @@ def daily_of(fit: xr.Dataset) -> xr.Dataset:
     return daily
 
 
+def _repeated(daily: xr.Dataset) -> da.Array:
+    """``copies.repeated``, lazily. A copy may come from any year, so it takes each station's whole record."""
+    chunks = daily["tasmax"].chunksizes.get("station", max(_VALUES_A_TASK // daily.sizes["time"], 1)), -1
+    extremes = [
+        data.rechunk(chunks) if isinstance(data, da.Array) else da.from_array(data, chunks, name=False)
+        for data in (daily["tasmax"].data, daily["tasmin"].data)
+    ]
+    return da.map_blocks(
+        copies.repeated,
+        *extremes,
+        new_axis=0,
+        chunks=((2,), *extremes[0].chunks),
+        meta=np.empty((0, 0, 0), bool),
+    )
+
+
 def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, Inputs]:
     parameters = Parameters.of(fit)
     daily, hourly = daily_of(fit), hourly_of(fit)
@@ -164,4 +184,6 @@ def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, In
         parameters=parameters.values,
         region=parameters.region_of(sites.lat, sites.lon),
         check=checks_enabled(fit),
+        by_date={name: daily[name].data for name in WINDOW_HOURS if name in daily}
+        | {"repeated": _repeated(daily)},
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xr_tobs.clock import from_hours, reading_times, to_hours
+from xr_tobs.clock import distinct_clocks, from_hours, reading_times, to_hours
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.graph.inputs import Inputs
 from xr_tobs.graph.mapping import map_job
@@ -20,11 +20,13 @@ from xr_tobs.operations.fits import unpack
 from xr_tobs.operations.hours import hours_for_sampling
 from xr_tobs.operations.results import delivered, flag_variables, labelled, station_notes, wanting_every_year
 
+MOST_YEARS = 290  # about the longest span that a difference of two times can hold
+
 
 def _span(inputs: Inputs, hours: tuple[float, float]) -> tuple[float, float]:
     """From the earliest reading on the day before the record to the latest on its last day."""
     dates = inputs.dates[[0, -1]].astype("datetime64[D]") - np.array([1, 0], "timedelta64[D]")
-    clocks = set(zip(np.nan_to_num(inputs.utc_offset), inputs.timezone, strict=True))
+    clocks = distinct_clocks(inputs.utc_offset, inputs.timezone) or [(0.0, "")]
     ends = np.array([reading_times(dates, hours, *clock) for clock in clocks])
     return ends[:, 0].min(), ends[:, 1].max()
 
@@ -33,6 +35,12 @@ def _instants(
     inputs: Inputs, times: ArrayLike | None, hours: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The result's time axis, and the same in hours since 1970."""
+    years = np.ptp(inputs.dates[[0, -1]].astype("datetime64[Y]").astype(int)) + 1
+    if times is None and years > MOST_YEARS:
+        raise InputError(
+            f"The record spans {years} years, and hourly values are given for at most {MOST_YEARS} at once. "
+            "Check its dates, or select fewer years."
+        )
     if times is None:
         start, end = _span(inputs, hours)
         instants = np.arange(np.floor(start) + 1, np.floor(end) + 1)
@@ -57,6 +65,7 @@ def _instants(
 
 def predict(fit: xr.Dataset, times: ArrayLike | None = None) -> xr.Dataset:
     daily, inputs = unpack(fit)
+    inputs = replace(inputs, by_date={})
     axis, instants = _instants(inputs, times, (1e-3, 24))
     arrays = map_job(inputs, Prediction(), plan_windows(inputs.dates, instants=instants))
     variables = {name: (("station", "time"), arrays[name]) for name in ("tas", "tas_sd")}
@@ -69,13 +78,14 @@ def impute(
     sampling: Sampling,
     times: ArrayLike | None = None,
     extremes: str | None = None,
+    check_hour: bool = True,
 ) -> xr.Dataset:
     daily, inputs = unpack(fit, extremes)
     hours = hours_for_sampling(hour, daily, inputs, sampling)
-    inputs = replace(inputs, by_date=hours.by_date)
+    inputs = replace(inputs, by_date=inputs.by_date | hours.by_date)
     axis, instants = _instants(inputs, times, (1e-3, 24) if hours.constant is None else (hours.constant,) * 2)
     windows = plan_windows(inputs.dates, monthly=sampling.monthly, instants=instants)
-    arrays = map_job(inputs, Imputation(sampling, hourly=times is None), windows)
+    arrays = map_job(inputs, Imputation(sampling, times is None, bool(check_hour)), windows)
     kind = "continuous" if inputs.continuous else "sampled"
     variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"], {"extremes": kind})}
     variables |= {name: (("station", "time"), arrays[name]) for name in ("rhat", "ess")}

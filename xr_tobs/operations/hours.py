@@ -78,7 +78,7 @@ def _follow_station(
 ) -> dict[str, np.ndarray]:
     chain = HourChain(evidence.T, _daily_prior(weights, on_file), rate)
     result, rng = (
-        hour_posterior.by_day(chain, on_file),
+        hour_posterior.by_day(chain, on_file, trust_file=bool(np.isnan(weights).any())),
         np.random.default_rng(station_seed(seed, str(name[0]), 3)),
     )
     result["states"] = np.array([chain.draw(rng) for _ in range(draws)])
@@ -131,7 +131,7 @@ def infer_hour(
     period = np.broadcast_to(np.searchsorted(first_dates, dates, side="right"), daily["tasmax"].shape)
     job = HourLikelihood(False, sampling.seed) if method == "likelihood" else Concordance(sampling)
     windows = plan_windows(dates, monthly=sampling.monthly and method == "concordance")
-    arrays = map_job(replace(inputs, by_date={"period": period}), job, windows)
+    arrays = map_job(replace(inputs, by_date=inputs.by_date | {"period": period}), job, windows)
     outputs: dict[str, Any] = {
         "probability": (float, (count, 24)),
         "best_hour": (float, (count,)),

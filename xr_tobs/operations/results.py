@@ -1,5 +1,6 @@
 """Labelling what the tasks return, computing it, and saying what was skipped."""
 
+import os
 import warnings
 from collections.abc import Iterable
 from enum import Enum
@@ -15,7 +16,8 @@ from tqdm.dask import TqdmCallback
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.graph.tasks import REASON_DTYPE
 from xr_tobs.io.cf import finish
-from xr_tobs.model.flags import Flag, Status
+from xr_tobs.jobs.base import shortened
+from xr_tobs.model.flags import GRAVITY, Flag, Status
 from xr_tobs.normalise import restore
 from xr_tobs.normalise.names import listing
 
@@ -32,23 +34,30 @@ def flag_variables(arrays: dict[str, da.Array], dim: str) -> dict[str, tuple[Any
     return {name: (("station", dim), arrays[name], attrs) for name in ("tasmax_flag", "tasmin_flag")}
 
 
+def _with_gaps(status: np.ndarray) -> np.ndarray:
+    """Where some of a station's years were computed, those that were skipped only leave it incomplete."""
+    skipped = (status == Status.NO_NEIGHBOUR) | (status == Status.BAD_INPUT)
+    return np.where(skipped & (status < Status.NO_DATA).any(axis=1, keepdims=True), Status.INCOMPLETE, status)
+
+
 def _worst(status: np.ndarray) -> np.ndarray:
     """Years without a record say nothing against a station, unless they are all there is."""
     empty = status == Status.NO_DATA
-    return np.where(empty.all(axis=1), Status.NO_DATA, np.where(empty, 0, status).max(axis=1)).astype(np.int8)
+    status = np.where(empty & ~empty.all(axis=1, keepdims=True), Status.OK, _with_gaps(status))
+    return status[np.arange(len(status)), GRAVITY[status].argmax(axis=1)].astype(np.int8)
 
 
 def _reasons(status: np.ndarray, reasons: np.ndarray) -> np.ndarray:
     """Each distinct reason once, the gravest first, with the years to which it applies."""
     texts = []
-    for codes, row, worst in zip(status, reasons, _worst(status), strict=True):
+    for codes, row, worst in zip(_with_gaps(status), reasons, _worst(status), strict=True):
         years: dict[str, list[str]] = {}
-        for k in np.argsort(-codes, kind="stable"):
+        for k in np.argsort(-GRAVITY[codes], kind="stable"):
             if row[k] and (codes[k] != Status.NO_DATA or worst == Status.NO_DATA):
                 year, _, text = row[k].partition("|")
-                years.setdefault(text, []).extend(year.split())
+                years.setdefault(text.strip(), []).extend(year.split())
         spans = ((text, sorted(set(each))) for text, each in years.items())
-        texts.append("; ".join(text + _in_years(each) for text, each in spans))
+        texts.append(shortened("; ".join(text + _in_years(each) for text, each in spans)))
     return np.array(texts, REASON_DTYPE)
 
 
@@ -104,8 +113,21 @@ def delivered(result: xr.Dataset, fit: xr.Dataset, call: str, **arguments: Any) 
     return finish(restore(result, fit), call, **arguments)
 
 
+def _check_fits_in_memory(lazy: xr.Dataset) -> None:
+    if not hasattr(os, "sysconf"):  # Windows
+        return
+    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2  # its chunks are joined by copying
+    if lazy.nbytes > limit:
+        raise InputError(
+            f"The result would take {lazy.nbytes / 1e9:,.0f} GB, and the limit is {limit / 1e9:,.0f} GB, "
+            "half of this machine's memory. Ask for fewer samples, stations or years, or call .chunk() first "
+            "for a lazy result."
+        )
+
+
 def computed(lazy: xr.Dataset) -> xr.Dataset:
     """Compute on the current scheduler, with a progress bar if a local one takes more than a moment."""
+    _check_fits_in_memory(lazy)
     bar = TqdmCallback(desc=lazy.attrs.get("title"), delay=_QUIET_SECONDS, leave=False, unit="task")
     # Passed as callbacks, not entered as a context, which would watch every thread's computations.
     local = dask.base.get_scheduler(collections=[lazy]).__module__.startswith("dask.")  # type: ignore[union-attr]
@@ -126,8 +148,9 @@ def report(result: xr.Dataset, main: str) -> None:
         which = (status == code) & (reasons != "")
         if code == Status.NO_DATA and kind == "cells":  # the sea
             continue
+        verdict = "a note" if code == Status.OK else f"status {Status(code).name.lower()}"
         warnings.warn(
-            f"{which.sum()} of {len(status)} {kind} have status {Status(code).name.lower()} "
+            f"{which.sum()} of {len(status)} {kind} have {verdict} "
             f"({listing(names[which])}). {names[which][0]}: {reasons[which][0]}. See status_reason for each.",
             ConvergenceWarning if code == Status.POOR_CONVERGENCE else DataWarning,
             stacklevel=4,

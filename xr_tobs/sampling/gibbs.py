@@ -118,7 +118,7 @@ def sample(
     starts = problem.mean + banded.draw(problem.precision_band, chains, rng)
     states = [_start_chain(model, x, rng.integers(2**64, size=1, dtype=np.uint64)) for x in starts]
     # Elements closer than an hour are more alike, and single steps move them more slowly.
-    density = np.mean(model.stop - model.start) / 25 if len(model.start) else 1
+    density = np.median(model.stop - model.start) / 25 if len(model.start) else 1
     effort = float(np.clip(density**2, 1, MOST_EFFORT))
     warmup = round(WARMUP * effort) if tuning.warmup is None else tuning.warmup
     for done in range(0, draws, BATCH):

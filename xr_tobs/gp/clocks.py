@@ -1,0 +1,108 @@
+"""Finding hourly neighbours whose clock is wrong, by the sun and by each other.
+
+Air warms when the sun climbs, at much the same solar time on coasts, plains and mountains. Each site's
+changes of temperature are matched to those of the sun's height at every lag, and the best lag is kept.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.signal import lfilter
+
+from xr_tobs.compiled import compiled
+from xr_tobs.geometry import sun_height
+from xr_tobs.gp.sites import Sites
+
+LARGEST_DIFFERENCE_HOURS = 1.5  # between the cycles of real sites in one region
+_PLAUSIBLE_HOURS = (-2.0, 2.4)  # a cycle's lag behind the usual one
+_RESPONSE_HOURS, _USUAL_LAG_HOURS = 1.5, 0.6  # the air follows the sun with this memory, and then this late
+_LONGEST_STEP_HOURS, _FEWEST_HOURS_A_DAY = 3, 18  # sparser readings misplace the cycle
+_SPELL_DAYS, _FEWEST_DAYS = 31, 10
+
+
+@dataclass(frozen=True)
+class ClockErrors:
+    """Hours by which readings are stamped late; zero where nothing is amiss."""
+
+    own: np.ndarray  # (site, day), against the other sites
+    shared: float  # of the rest, against the sun
+
+    def mask(self) -> np.ndarray:
+        """Shape (site, hour)."""
+        return np.repeat(self.own != 0, 24, axis=1)
+
+
+@compiled
+def _daily_sums(series: np.ndarray, forcing: np.ndarray) -> np.ndarray:
+    """For each day and lag, the sums of (change × forcing's change) and of the latter squared.
+
+    ``forcing`` starts 12 hours before ``series``. The result is (2, day, 24), for lags from -12 to 11 hours.
+    """
+    days = len(series) // 24
+    sums, covered, before = np.zeros((2, days, 24)), np.zeros(days), -_LONGEST_STEP_HOURS - 1
+    for hour in np.flatnonzero(np.isfinite(series)):
+        if hour - before <= _LONGEST_STEP_HOURS:
+            change, day = series[hour] - series[before], hour // 24
+            covered[day] += hour - before
+            for lag in range(24):
+                forced = forcing[hour + 24 - lag] - forcing[before + 24 - lag]
+                sums[0, day, lag] += change * forced
+                sums[1, day, lag] += forced * forced
+        before = int(hour)
+    sums[:, covered < _FEWEST_HOURS_A_DAY] = 0
+    return sums
+
+
+def _best_lags(sums: np.ndarray, spell_days: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The lag and its standard error, on (site, spell), from (site, 2, day, 24) sums; NaN if unclear."""
+
+    def total(daily: np.ndarray) -> np.ndarray:
+        if spell_days is None:
+            return daily.sum(axis=1, keepdims=True)
+        return spell_days * uniform_filter1d(daily, spell_days, axis=1, mode="constant")
+
+    size = np.sqrt(np.maximum(total(sums[:, 1]), 1e-9))
+    score = total(sums[:, 0]) / size
+    best = score.argmax(axis=-1)[..., None]
+    early, peak, late = (np.take_along_axis(score, (best + k) % 24, -1)[..., 0] for k in (-1, 0, 1))
+    curvature = np.maximum(2 * peak - early - late, 1e-9)
+    slopes = (np.roll(sums[:, 0], -1, axis=-1) - np.roll(sums[:, 0], 1, axis=-1)) / 2
+    scatter = np.sqrt(np.maximum(total(slopes**2), 0)) / size
+    error = np.take_along_axis(scatter, best, -1)[..., 0] / curvature
+    clear = (total(np.sign(sums[:, 1].sum(axis=-1))) > _FEWEST_DAYS - 0.5) & (peak > 0) & (error < 1)
+    return np.where(clear, best[..., 0] - 12 + (late - early) / 2 / curvature, np.nan), error
+
+
+def _apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return (first - second + 12) % 24 - 12
+
+
+def _judged(lags: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's offence in each spell, and the row of the site that the sun and the rest best support."""
+    implausible = (lags < _PLAUSIBLE_HOURS[0]) | (lags > _PLAUSIBLE_HOURS[1])
+    cost = np.nansum(np.abs(_apart(lags[:, None], lags)), axis=1) + np.abs(lags) / 2 + 1e3 * implausible
+    trusted = np.where(np.isnan(cost), np.inf, cost).argmin(axis=0), np.arange(lags.shape[1])
+    off = _apart(lags, lags[trusted])
+    doubt = np.hypot(errors, errors[trusted])
+    return np.where(np.abs(off) > LARGEST_DIFFERENCE_HOURS + doubt, off, 0), trusted[0]
+
+
+def clock_errors(lattice: np.ndarray, first_hour: int, sites: Sites) -> ClockErrors:
+    """``lattice`` is (site, hour), over whole days from ``first_hour``."""
+    hours, memory = first_hour + np.arange(-12.0, lattice.shape[1] + 13), np.exp(-1 / _RESPONSE_HOURS)
+    forcing = lfilter([1], [1, -memory], sun_height(hours - _USUAL_LAG_HOURS, sites.lat[0], sites.lon[0]))
+    sums = np.array([_daily_sums(np.ascontiguousarray(row), forcing) for row in lattice])
+    east = sites.degrees_east[:, :1] / 15
+
+    lags, errors = _best_lags(sums, None)
+    lags = _apart(lags, -east)
+    whole, (trusted,) = _judged(lags, errors)
+    lag, doubt = lags[trusted, 0], errors[trusted, 0]
+    shared = lag if lag + doubt < _PLAUSIBLE_HOURS[0] or lag - doubt > _PLAUSIBLE_HOURS[1] else 0.0
+
+    lags, errors = _best_lags(sums, _SPELL_DAYS)
+    lags = np.where(whole != 0, np.nan, _apart(lags, -east))
+    spells = _judged(lags, 2 * errors)[0]  # stricter, since so many spells are tried
+    late, early = (maximum_filter1d(sign * spells, _SPELL_DAYS + 14, axis=1) for sign in (1, -1))
+    return ClockErrors(np.where(whole != 0, whole, np.where(late > early, late, -early)), float(shared))
