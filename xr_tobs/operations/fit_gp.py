@@ -11,13 +11,12 @@ import xarray as xr
 from xr_tobs.clock import from_hours, to_hours
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.gp.kernels import Kernel, get_kernel
-from xr_tobs.graph.inputs import GRID_CELLS, NeighbourIndex, Network
+from xr_tobs.graph.inputs import NeighbourIndex, Network
 from xr_tobs.graph.regions import fit_regions, region_centres
 from xr_tobs.io.cf import check_format, finish
 from xr_tobs.normalise import (
     as_hourly,
     checks_enabled,
-    grid_neighbours,
     holds_daily,
     holds_hourly,
     is_grid,
@@ -34,6 +33,7 @@ from xr_tobs.operations.fits import (
     network_of,
     sites_of,
 )
+from xr_tobs.operations.gathering import gathered
 
 NEIGHBOURS = 5
 MAX_DISTANCE_KM = 400.0
@@ -46,44 +46,6 @@ def _warn(message: str) -> None:
 
 def as_list(hourly: object) -> list[Any]:
     return list(hourly) if isinstance(hourly, list | tuple) else [hourly]
-
-
-def _gathered(sources: Sequence[xr.Dataset], targets: xr.Dataset) -> xr.Dataset:
-    """Hourly stations and the grid cells near the targets, on one time axis."""
-    parts = []
-    for source in sources:
-        if not isinstance(source, xr.Dataset):
-            raise InputError(
-                f"The hourly data must be an xarray.Dataset, not {type(source).__name__}. "
-                "Read files with xr_tobs.read_hourly; for a DataArray, use .to_dataset(name='tas')."
-            )
-        if is_grid(source):
-            parts.append(grid_neighbours(source, targets["lat"].values, targets["lon"].values, GRID_CELLS))
-        else:
-            parts.append(hourly_of(source))
-    if not parts:
-        raise InputError("The list of hourly Datasets is empty. Give at least one.")
-    if len(parts) == 1:
-        return parts[0]
-    defaults = {
-        "gridded": False,
-        "first_time": np.datetime64("NaT", "ns"),
-        "last_time": np.datetime64("NaT", "ns"),
-    }
-    for k, part in enumerate(parts):
-        absent = {
-            name: ("station", np.full(part.sizes["station"], value)) for name, value in defaults.items()
-        }
-        part = part.assign_coords({name: value for name, value in absent.items() if name not in part.coords})
-        parts[k] = part.drop_vars(
-            set(part.coords) - {"station", "time", "lat", "lon", "elevation", *defaults}
-        )
-    joined = xr.concat(parts, "station", join="outer", data_vars="all", coords="different", compat="equals")
-    if joined.indexes["station"].has_duplicates:
-        raise InputError(
-            "The hourly Datasets share station ids. Join each station's data into one series first."
-        )
-    return joined
 
 
 def _with_open_periods(hourly: xr.Dataset) -> xr.Dataset:
@@ -157,7 +119,7 @@ def _assembled(ds: xr.Dataset, hourly: xr.Dataset | Sequence[xr.Dataset] | None)
     daily = daily_of(ds)
     _check_positions(daily, "daily", "will be skipped")
     sources = [ds] if hourly is None else as_list(hourly)
-    neighbours = _with_open_periods(_gathered(sources, daily))
+    neighbours = _with_open_periods(gathered(sources, daily))
     if hourly is None and "neighbour_tas" not in ds and not is_grid(ds):
         both = daily.rename(time="date").assign(neighbours.data_vars.variables)
         coords = {
