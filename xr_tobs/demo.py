@@ -12,6 +12,7 @@ import xarray as xr
 
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import write_netcdf
+from xr_tobs.io.disk import whole_file
 from xr_tobs.plot.backend import pyplot
 
 WITHHELD, HOUR = "LGA", 17
@@ -129,7 +130,9 @@ def run(output_dir: str | os.PathLike[str] = ".", overwrite: bool = False) -> tu
 
     figure = _figure(fit, corrected, truth, readings)
     write_netcdf(corrected, netcdf, overwrite=overwrite)
-    with picture.open("wb" if overwrite else "xb") as file:
-        figure.savefig(file, format="png", dpi=150)
+    with whole_file(picture) as partial:
+        figure.savefig(partial, format="png", dpi=150)
+        if picture.exists() and not overwrite:
+            raise InputError(f"{picture} exists. Choose another folder, or ask to overwrite it.")
     print(f"Wrote {netcdf} and {picture}")
     return netcdf, picture

@@ -54,6 +54,13 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _described(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        from xr_tobs.io.disk import DiskFullError, raise_if_full
+
+        try:
+            raise_if_full(error, os.path.dirname(error.filename))
+        except DiskFullError as full:
+            error = full
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, InputError | ImportError | OSError):

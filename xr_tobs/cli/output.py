@@ -8,7 +8,7 @@ from pathlib import Path
 
 from xr_tobs.cli.tables import write_csv
 from xr_tobs.errors import InputError
-from xr_tobs.runs.folder import whole_file
+from xr_tobs.io.disk import raise_if_full, whole_file
 from xr_tobs.runs.reading import Parts
 
 _ENDINGS = (".nc", ".nc4", ".csv")
@@ -35,6 +35,7 @@ class Output:
         try:
             tempfile.NamedTemporaryFile(dir=path.parent, prefix=".").close()
         except OSError as error:
+            raise_if_full(error, path.parent)
             raise InputError(
                 f"Cannot write to {path.parent}: {error.strerror}. Choose another --output."
             ) from None

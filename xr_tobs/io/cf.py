@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from datetime import UTC, datetime
 from numbers import Real
 from pathlib import Path
@@ -13,6 +12,7 @@ import xarray as xr
 
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf_attributes import default_attributes
+from xr_tobs.io.disk import whole_file
 from xr_tobs.version import __version__
 
 FORMAT = 1
@@ -205,10 +205,6 @@ def write_netcdf(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool =
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
     if any("time" in ds[name].dims for name in ("tasmax", "tasmin") if name in ds):
         ds = time_first(ds)
-    partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
-    try:
+    with whole_file(path) as partial:
         ds.to_netcdf(partial, engine="netcdf4")
         refuse_to_replace()  # the work can take hours
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -9,7 +9,6 @@ import os
 import re
 import shutil
 import tarfile
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -22,6 +21,7 @@ import platformdirs
 
 from xr_tobs.errors import InputError
 from xr_tobs.io import limits
+from xr_tobs.io.disk import whole_file
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -140,12 +140,8 @@ def cache_folder() -> Path:
 def save_whole(content: IO[bytes], path: Path) -> None:
     """Copy under a hidden name and then rename, so that `path` is never seen half written."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as scratch:
-        with open(partial := Path(scratch) / "copy", "wb") as stream:
-            shutil.copyfileobj(content, stream)
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(partial, path)
+    with whole_file(path) as partial, open(partial, "wb") as stream:
+        shutil.copyfileobj(content, stream)
 
 
 def find_sources(paths: Any) -> list[Source]:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from xr_tobs.errors import InputError
+from xr_tobs.io.disk import raise_if_full
 from xr_tobs.io.sources import DAMAGE, save_whole
 from xr_tobs.version import __version__
 
@@ -74,6 +75,7 @@ class Cache:
                 if (asked := error.headers.get("Retry-After", "")).isdigit():
                     pause = max(pause, float(asked))
             except (*DAMAGE, http.client.HTTPException) as error:
+                raise_if_full(error, self.folder)
                 cause = str(getattr(error, "reason", error)) or type(error).__name__
         raise DownloadError(f"{url} could not be downloaded in {attempt + 1} attempt(s): {cause}.")
 

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -18,6 +17,7 @@ from xarray.backends import NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xr_tobs.errors import InputError
+from xr_tobs.io.disk import raise_if_full, whole_file
 from xr_tobs.version import __version__
 
 FORMAT = 1
@@ -27,19 +27,6 @@ _LOCK = "run.lock"
 _UNFINISHED = ".*.partial"
 
 Folder = str | os.PathLike[str]
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """A name to write to, which becomes `path` once it is complete and on the disk."""
-    partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        yield partial
-        with open(partial, "rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -147,6 +134,7 @@ def claimed(folder: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"Another run is working in {folder}. Let it finish, or stop it first.") from None
     except OSError as error:
+        raise_if_full(error, folder)
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
     try:
         for leftover in folder.glob(_UNFINISHED):
