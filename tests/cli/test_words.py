@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from xr_tobs.cli.commands import COMMANDS
 from xr_tobs.cli.parser import build_parser
-from xr_tobs.cli.tables import as_text
 from xr_tobs.cli.values import hour_or
 from xr_tobs.cli.wording import in_flags
+from xr_tobs.io.spreadsheet import as_text
 
 
 def examples(text):

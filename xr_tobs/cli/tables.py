@@ -1,6 +1,5 @@
 """Results as tables, a few stations at a time, and as CSV in which text stays text."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.cli.wording import in_flags
+from xr_tobs.io.spreadsheet import as_text
 from xr_tobs.model.flags import Status
 from xr_tobs.operations.segments import segments
 from xr_tobs.runs.reading import Parts
@@ -17,22 +17,6 @@ from xr_tobs.runs.scheduling import progress_bar
 
 _VALUES_A_TABLE = 2**21
 _DECIMALS = 4
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_FORMULA = r"""[\s"]*[=+\-@＝＋－＠]"""
-_CONVERTED = re.compile(
-    rf"""{_FORMULA} | '
-    | (?! [1-9]\d{{0,10}}$ | 0$ )  # such numbers are shown as they were written
-      (?: [($€£.]*\d [\d\s.,:/%()+-]* (?:e[+-]?\d+ | [ap]m?)? | true | false
-        | [\d\s./-]* {_MONTH} [\s.,/-]* \d [\d\s.,/-]* | \d+ [\s./-]* {_MONTH} ) $""",
-    re.IGNORECASE | re.VERBOSE,
-)
-
-
-def as_text(cell: str) -> str:
-    """With an apostrophe before what a spreadsheet would take for a formula, a number or a date."""
-    cell = re.sub(r"[\x00-\x1f]", " ", cell)
-    cell = re.sub(rf";(?={_FORMULA})", ";'", cell)  # some locales split cells at semicolons
-    return f"'{cell}" if _CONVERTED.match(cell) else cell
 
 
 def _long(ds: xr.Dataset) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xr_tobs.io.names import key
+from xr_tobs.io.spreadsheet import unmarked
 from xr_tobs.io.text import error_at, excerpt
 
 _MISSING_WORDS = "na n/a n.a. nan nat null none nil missing m mm - -- --- – — . ? * ** *** **** ***** <na>"
@@ -30,6 +31,8 @@ def clean(cell: Any) -> str:
     cell = cell.strip()
     if cell.startswith('="') and cell.endswith('"'):
         cell = cell[2:-1]
+    elif "'" in cell:
+        cell = unmarked(cell)
     return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
 
 
