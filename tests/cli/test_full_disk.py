@@ -76,7 +76,7 @@ def test_a_run_resumes_once_there_is_room(here, cli):
 )
 def test_no_room_for_even_an_empty_file(failing, where, here, cli, monkeypatch):
     monkeypatch.setattr(failing, no_space)
-    assert f"The disk that holds {here}" in cli(f"{CORRECT} {where}").err
+    assert f"the disk that holds {here}" in cli(f"{CORRECT} {where}").err
 
 
 def test_no_room_for_the_passing_folder(here, cli, monkeypatch):
@@ -84,7 +84,7 @@ def test_no_room_for_the_passing_folder(here, cli, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), os.path.join(folder, prefix))
 
     monkeypatch.setattr(tempfile, "mkdtemp", refuse)
-    assert f"The disk that holds {here} is full" in cli(f"{CORRECT} -o out.nc").err
+    assert f"the disk that holds {here} is full" in cli(f"{CORRECT} -o out.nc").err
 
 
 def test_a_full_cache_is_not_a_damaged_archive(data, here, monkeypatch):
@@ -125,5 +125,5 @@ def test_a_disk_that_is_truly_full(tmp_path):
     ended = subprocess.run(
         [*mount, sys.executable, "-c", ON_A_SMALL_DISK], capture_output=True, text=True, check=True
     )
-    said = f"The disk that holds {tmp_path} is full. Free some space there, or write somewhere else ['other']"
-    assert ended.stdout.splitlines() == [said, said]
+    said = f"No space left: the disk that holds {tmp_path} is full. Free some space, or write somewhere else"
+    assert ended.stdout.splitlines() == [f"{said} ['other']"] * 2

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _NO_ROOM = {
-    errno.ENOSPC: "The disk that holds {} is full. Free some space there, or write somewhere else",
+    errno.ENOSPC: "No space left: the disk that holds {} is full. Free some space, or write somewhere else",
     errno.EDQUOT: "Your disk quota in {} is used up. Free some space there, or write somewhere else",
     errno.EFBIG: "A file in {} has reached the size limit. Raise that (ulimit -f), or write somewhere else",
 }
