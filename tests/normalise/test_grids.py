@@ -58,7 +58,9 @@ def test_only_the_chosen_cells_are_read(tmp_path, monkeypatch):
     with xr.open_dataset(tmp_path / "grid.nc") as grid:
         assert is_grid(grid) and as_grid(grid, "tas").chunks and sum(sizes) == 0
         cells = grid_neighbours(grid, [25.2, 55.2], [-120.1, -80.1])
-    assert sum(sizes) == cells.tas.size == 18 * 72
+    assert (
+        cells.tas.size == 18 * 72 and sum(sizes) == 18 * 73
+    )  # one time is read first, to tell land from sea
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -124,7 +126,8 @@ def test_real_era5_files(data_folder):
         np.testing.assert_allclose(cell.tas[0], old.t2m[:, 1, 2] - 273.15)
         assert not cell.tas.encoding
     with xr.open_dataset(folder / "era5land_new_cds_one_step.nc") as land:
-        assert grid_neighbours(land, [13.2], [-89.9], count=30).tas.isnull().any()
+        assert land.t2m.sel(latitude=13.2, longitude=-89.9, method="nearest").isnull().all()
+        assert grid_neighbours(land, [13.2], [-89.9], count=4).tas.count() == 4
     with (
         xr.open_dataset(folder / "era5_new_cds_without_temperature.nc") as other,
         pytest.raises(InputError, match="tcw"),

@@ -14,12 +14,15 @@ import xarray as xr
 from xr_tobs.cli.wording import about_hourly_files
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import read_daily, read_hourly
+from xr_tobs.io.cds import holds_cds
 from xr_tobs.io.datasets import open_store
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.stations import is_station_list
 from xr_tobs.io.zones import OWN_CLOCKS, zone_named
 from xr_tobs.normalise import holds_hourly, is_grid, standardise
+from xr_tobs.normalise.forecasts import on_valid_times
+from xr_tobs.normalise.points import are_cells
 from xr_tobs.operations.fit_gp import fit_gp
 
 LAZY_BYTES = 200e6
@@ -87,6 +90,10 @@ def _store_is(test: Callable[[xr.Dataset], bool], source: Source) -> bool:
     return False
 
 
+def _holds_cells(store: xr.Dataset) -> bool:
+    return holds_hourly(store) and are_cells(on_valid_times(store))
+
+
 def _read(
     reader: Callable[..., xr.Dataset], sources: list[Source], args: Namespace, **options: Any
 ) -> xr.Dataset:
@@ -142,7 +149,7 @@ def _pairs(columns: list[tuple[str, str]] | None) -> dict[str, str]:
 
 
 def _read_hourly(files: Files, args: Namespace, period: Options) -> list[xr.Dataset]:
-    """The stations, then the grid. Units, zone and columns apply to a grid only if it is alone."""
+    """The stations, points of a grid, and the grid. Units, zone and columns apply to the first there is."""
     span = {
         "start": None if period.start is None else str(period.start - _HOURLY_MARGIN),
         "end": None if period.stop is None else str(period.stop + _HOURLY_MARGIN),
@@ -153,13 +160,16 @@ def _read_hourly(files: Files, args: Namespace, period: Options) -> list[xr.Data
         "columns": _pairs(args.hourly_columns),
     }
     grids = [source for source in files.data if _store_is(is_grid, source)]
-    stations, found = [source for source in files.data if source not in grids], []
+    others = [source for source in files.data if source not in grids]
+    points = [source for source in others if holds_cds(source, period) or _store_is(_holds_cells, source)]
+    stations, found = [source for source in others if source not in points], list[xr.Dataset]()
+    lists = args.hourly_stations or [*files.lists, *(args.stations or ())] or None
     with about_hourly_files():
-        if stations:
-            lists = args.hourly_stations or [*files.lists, *(args.stations or ())] or None
-            found.append(_read(read_hourly, stations, args, stations=lists, **span, **told))
-        if grids:
-            found.append(_read(read_hourly, grids, args, **span, **({} if stations else told)))
+        for sources, listed in ((stations, lists), (points, lists), (grids, None)):
+            if sources:
+                found.append(
+                    _read(read_hourly, sources, args, stations=listed, **span, **({} if found else told))
+                )
     return found
 
 
@@ -183,7 +193,8 @@ def _covered(daily: xr.Dataset, hourly: list[xr.Dataset]) -> tuple[xr.Dataset, l
 
 def _account(kind: str, ds: xr.Dataset) -> list[str]:
     count = ds.sizes.get("station")
-    what = f"{count} station{'s' * (count != 1)}" if count else "a grid"
+    noun = "grid cell" if "gridded" in ds.coords and ds["gridded"].values.all() else "station"
+    what = f"{count} {noun}{'s' * (count != 1)}" if count else "a grid"
     lines = [f"Read {kind} data: {what}, {_span_text(*ds['time'].values[[0, -1]])}."]
     counts = {key.removeprefix("masked_"): n for key, n in ds.attrs.items() if key.startswith("masked_")}
     masked = [f"{int(n):,} {why.replace('_', ' ')}" for why, n in counts.items() if n]

@@ -17,13 +17,17 @@ from xr_tobs import normalise
 from xr_tobs.errors import InputError
 from xr_tobs.io import limits
 from xr_tobs.io.assemble import station_places
+from xr_tobs.io.disk import DiskFullError
 from xr_tobs.io.names import TEMPERATURES, loose_id
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import FIELDS, station_coordinates
 from xr_tobs.io.records import Records, Rows
 from xr_tobs.io.sources import Source, cache_folder, check_size, save_whole, unreadable
 from xr_tobs.io.zones import OWN_CLOCKS
+from xr_tobs.normalise.cells import during
+from xr_tobs.normalise.forecasts import in_pieces, on_valid_times
 from xr_tobs.normalise.layout import layout_of, require, temperature_name
+from xr_tobs.normalise.points import are_cells, as_cells
 from xr_tobs.normalise.stations import station_coords
 
 ROLES = {"daily": ("tasmax", "tasmin"), "hourly": ("tas",)}
@@ -37,7 +41,7 @@ def open_store(source: Source) -> xr.Dataset:
             return xr.open_dataset(source.name, engine="zarr", consolidated=False, decode_timedelta=False)
         path = _on_disk(source)
         ds = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
-    except InputError:
+    except (InputError, DiskFullError):
         raise
     except (OSError, RuntimeError, ValueError, KeyError, OverflowError) as error:
         if "unrecognized engine" in str(error):
@@ -109,10 +113,13 @@ def holds(ds: xr.Dataset, kind: str, options: Options) -> bool:
 def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_per_chunk: int) -> xr.Dataset:
     """The selected stations and times, or a grid, in degC and backed by dask."""
     try:
-        ds = _as_told(ds, kind, options)
+        ds = _as_told(on_valid_times(ds), kind, options)
         roles = [role for role in ROLES[kind] if temperature_name(ds, role)] or [ROLES[kind][0]]
         layout = layout_of(ds, require(ds, roles[0]))
         if len(layout.space) == 2:
+            if kind == "hourly":
+                tas, ds = require(ds, "tas"), during(ds, (options.start, options.stop))
+                ds = ds.assign({tas: in_pieces(ds.variables[tas], layout.time_dim)})
             result = xr.Dataset({role: normalise.as_grid(ds, role) for role in roles}, attrs=ds.attrs)
             result = result.chunk() if not result.chunks else result
         else:
@@ -125,6 +132,8 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
             ds = ds.assign(timed)
             result = normalise.as_daily(ds, roles) if kind == "daily" else normalise.as_hourly(ds)
             result = result.assign_coords(timezone=station_coords(ds, layout)["timezone"])  # none looked up
+            if kind == "hourly" and are_cells(ds):
+                result = as_cells(result, ds)
     except InputError as error:
         hint = " A reader takes these as columns=, units= and timezone=." * ("standardise(" in str(error))
         raise InputError(f"{name}: {error}{hint}") from None
@@ -149,7 +158,7 @@ def _as_told(ds: xr.Dataset, kind: str, options: Options) -> xr.Dataset:
 
 
 def _places(ds: xr.Dataset) -> dict[str, dict[str, Any]]:
-    fields = {field: ds[field].values for field in FIELDS if field in ds.coords}
+    fields = {field: ds[field].values for field in (*FIELDS, "gridded") if field in ds.coords}
     return {
         str(label): {field: at[row] for field, at in fields.items() if not pd.isna(at[row]) and at[row] != ""}
         for row, label in enumerate(ds["station"].values)

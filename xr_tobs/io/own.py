@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.io import cds
 from xr_tobs.io.columns import Column, is_missing
 from xr_tobs.io.names import meanings
 from xr_tobs.io.options import Options
@@ -23,7 +24,7 @@ from xr_tobs.io.records import Records, Rows, without
 from xr_tobs.io.tables import Table
 from xr_tobs.io.times import parse_time_of_day, times_from_columns
 from xr_tobs.io.units import ASK_FOR_UNITS, only_possible_unit, unit_named
-from xr_tobs.io.zones import ASK_FOR_ZONE, zone_named
+from xr_tobs.io.zones import ASK_FOR_ZONE, Zone, zone_named
 
 _CODES = (-9999, 9999, -99999, 99999, -9999.9, 9999.9, -999.9, 999.9, -99.9, -99.99, 999, -999)
 _UNIT_IN_TITLE = re.compile(r"(?:°|\bdeg(?:rees?)? ?)[CF]\b|\b(?:celsius|fahrenheit|kelvin)\b", re.I)
@@ -31,6 +32,9 @@ _UNIT_IN_TITLE = re.compile(r"(?:°|\bdeg(?:rees?)? ?)[CF]\b|\b(?:celsius|fahren
 
 def read_own(table: Table, records: Records, kind: str) -> None:
     options = records.options
+    cells = kind == "hourly" and "station" not in options.columns and cds.is_cds(table)
+    if cells and not table.has("t2m") and "tas" not in options.columns:
+        return
     wanted = time_columns(table, options, kind)
     others = ["station", *FIELDS, "element", "units", *["obs_hour"] * (kind == "daily")]
     wanted |= {
@@ -52,8 +56,11 @@ def read_own(table: Table, records: Records, kind: str) -> None:
     wide = series[0].station is not None
     if wide:
         series = without_notes(series, columns, table)
-    station = None if wide else records.stations_of(columns, plain_stem(table.stem))
-    if station is not None:
+    station = None
+    if not wide:
+        station = (
+            cds.cells_of(columns, records) if cells else records.stations_of(columns, plain_stem(table.stem))
+        )
         records.describe(station, columns)
     chosen = [rows_of(one, columns, len(wall)) for one in series]
     values = [
@@ -68,10 +75,14 @@ def read_own(table: Table, records: Records, kind: str) -> None:
         for one, at in zip(series, chosen, strict=True)
     ]
     _check_spacing(table, rows[0], values[0], kind, named="station" in columns or wide)
+    zone = options.timezone
+    if cells and cds.is_untouched(values[0]):
+        records.format, zone = "ERA5 time series", cds.zone_of(table, zone)
+        series = [series[0]._replace(unit="K")]
     units = _units(table, series, rows, values, records)
     for one, at, where, numbers, unit in zip(series, chosen, rows, values, units, strict=True):
         if kind == "hourly":
-            where = _in_utc(table, records, where, offsets[at], columns, at)
+            where = _in_utc(table, records, where, offsets[at], columns, at, zone)
         elif one.variable == "tas_at_obs":
             _check_is_temperature(table, one, numbers, options)
         numbers = numbers if unit in ("tenths", "degF") else without(numbers, -99, 99.9)
@@ -163,6 +174,7 @@ def _in_utc(
     offsets: np.ndarray,
     columns: dict[str, Column],
     at: np.ndarray,
+    given: Zone | None,
 ) -> Rows:
     """An offset beside a time wins, then a column name that says UTC, then the argument."""
     stated = [
@@ -172,7 +184,7 @@ def _in_utc(
         below = table.unit_row[table.header.index(columns["time"].name) :][:1]
         stated += ["UTC" for cell in below if re.search(r"\b(UTC|GMT)\b(?![+-])", cell)]
     label = next(filter(None, stated), None)
-    zone = records.options.timezone if label != "UTC" else 0.0
+    zone = given if label != "UTC" else 0.0
     if zone is None and label:
         zone = zone_named(label)
     if zone == "local" and "utc_offset" in columns:

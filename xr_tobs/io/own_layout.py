@@ -75,6 +75,16 @@ def _split_title(title: str, variables: tuple[str, ...]) -> tuple[str, str, str 
     return None
 
 
+def _refuse_upper_air(table: Table, found: dict[str, int], options: Options) -> None:
+    level = table.find("pressurelevel", "isobaricinhpa", "plev", "modellevel", "hybrid")
+    for role, at in found.items():
+        if level is not None and role not in options.columns and "2m" not in table.keys[at]:
+            raise table.error(
+                f"{table.header[at]!r} is a temperature of the upper air, since there is a column "
+                f"{table.header[level]!r}. Give the temperature at 2 m instead; in ERA5 it is t2m."
+            )
+
+
 def temperature_columns(
     table: Table, wanted: dict[str, int | None], options: Options, kind: str
 ) -> list[Series]:
@@ -89,6 +99,7 @@ def temperature_columns(
     elif repeated:
         raise table.error("a column of temperatures appears twice. Give each its own name.")
     if set(found) - {"tas_at_obs"}:
+        _refuse_upper_air(table, found, options)
         return [
             Series(role, at, _unit_of(table, at, meanings(titles[at]).get(role, (0, None))[1]))
             for role, at in found.items()

@@ -23,6 +23,7 @@ ATTRIBUTES: dict[str, dict[str, str]] = {
     "elevation": {"standard_name": "surface_altitude", "units": "m"},
     "utc_offset": {"long_name": "hours by which the station's fixed clock is ahead of UTC"},
     "timezone": {"long_name": "IANA name of the station's clock"},
+    "gridded": {"long_name": "whether the station is a grid cell"},
     "icao": {"long_name": "ICAO airport code"},
     "first_time": {"long_name": "start of the station's record"},
     "last_time": {"long_name": "end of the station's record"},
@@ -147,4 +148,6 @@ def station_coordinates(
             else:
                 array = np.array(values, float)
             coordinates[field] = ("station", array, ATTRIBUTES[field])
+    if any(gridded := [bool(place.get("gridded")) for place in places]):
+        coordinates["gridded"] = ("station", np.array(gridded), ATTRIBUTES["gridded"])
     return coordinates

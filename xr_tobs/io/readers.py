@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import assemble, datasets, formats
+from xr_tobs.io import assemble, cds, datasets, formats
 from xr_tobs.io.lazy import lazy_dataset
 from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options, checked_options
@@ -17,6 +17,7 @@ from xr_tobs.io.records import Records
 from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.stations import is_station_list, station_table
 from xr_tobs.io.tables import FrameTable
+from xr_tobs.normalise.points import told_apart
 
 Errors = Literal["raise", "skip"]
 
@@ -122,7 +123,8 @@ def read_hourly(
     """Read temperature readings into ``tas`` on (station, time), in degC and UTC.
 
     The format is recognised from the content: GHCNh, ISD (fixed-width, global-hourly CSV, ISD-Lite), LCD,
-    IEM ASOS, USCRN, NetCDF, Zarr, or a table of your own. A grid such as ERA5 comes back as a lazy grid.
+    IEM ASOS, USCRN, NetCDF, Zarr, or a table of your own. A grid such as ERA5 comes back as a lazy grid,
+    and the Climate Data Store's series at points as stations marked ``gridded``.
     The arguments are those of `read_daily`, with `start` and `end` in UTC, and two more.
 
     Parameters
@@ -178,7 +180,8 @@ class _Reading:
                 f"stations_per_chunk must be a positive integer, not {self.stations_per_chunk!r}."
             )
         held, sources = self._inputs(paths, stations)
-        if self.lazy and sources and not held and not self._are_stores(sources):
+        planned = self.lazy and sources and not held and not self._are_stores(sources)
+        if planned and not cds.holds_cds(sources[0], self.options):
             result, self.skipped = lazy_dataset(sources, self.kind, self.options, self.stations_per_chunk)
             return self._noted(result)
         for item in held:
@@ -265,7 +268,7 @@ class _Reading:
             self.skipped.append(f"{records.name} holds no {self.kind} temperatures.")
 
     def _merged(self) -> xr.Dataset:
-        places, parts = self.options.places, [ds for _, ds in self.stores]
+        places, parts = self.options.places, told_apart([ds for _, ds in self.stores])
         grids = [name for name, ds in self.stores if "station" not in ds.dims]
         if grids and (self.files or len(grids) < len(parts)):
             raise InputError(f"{grids[0]} is a grid, and other files hold stations. Read the two apart.")
@@ -273,7 +276,8 @@ class _Reading:
             return datasets.joined(parts, self.kind)
         if parts and not self.files and (self.lazy or (len(parts) == 1 and self.layout == "auto")):
             return datasets.with_places(datasets.joined(parts, self.kind), places)
-        self.files += [datasets.as_records(ds, name, self.options) for name, ds in self.stores]
+        for (name, _), ds in zip(self.stores, parts, strict=True):
+            self.files.append(datasets.as_records(ds, name, self.options))
         if not assemble.station_ids(self.files):
             if self.skipped and not self.files:
                 others = len(self.skipped) - 1

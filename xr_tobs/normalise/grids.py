@@ -1,19 +1,16 @@
-"""Gridded data: as a field, as neighbours, and as the layout to give a result back in."""
-
-from typing import Any
+"""Gridded data: as a field, and as the layout to give a result back in."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xr_tobs.errors import InputError
-from xr_tobs.geometry import nearest
 from xr_tobs.normalise import datasets, names, times
 from xr_tobs.normalise.arrays import labels, place
+from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.layout import Layout, layout_of, main_layout, require
 from xr_tobs.normalise.screening import screen_grid
-from xr_tobs.normalise.stations import cell_ids, per_station, positions, wrap_longitude
+from xr_tobs.normalise.stations import cell_ids, positions, wrap_longitude
 from xr_tobs.normalise.units import celsius
 
 _POSITION_ATTRS = {
@@ -22,7 +19,7 @@ _POSITION_ATTRS = {
 }
 
 
-def _grid_layout(ds: xr.Dataset, name: str) -> Layout:
+def grid_layout(ds: xr.Dataset, name: str) -> Layout:
     layout = layout_of(ds, name)
     if len(layout.space) != 2 or layout.lat is None or layout.lon is None:
         raise InputError(
@@ -54,7 +51,8 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
     if variable not in ("tas", "tasmax", "tasmin"):
         raise InputError(f"variable must be 'tas', 'tasmax' or 'tasmin', not {variable!r}.")
     name = require(ds, variable)
-    layout = _grid_layout(ds, name)
+    ds = on_valid_times(ds)
+    layout = grid_layout(ds, name)
     field = ds.variables[name]
     if not field._in_memory and field.chunks is None:
         field = field.chunk({dim: "auto" if dim == layout.time_dim else 32 for dim in field.dims})
@@ -79,66 +77,6 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
         coords = {"lat": (("lat",), lat[north]), "lon": (("lon",), lon[east])}
     grid = grid.assign_coords({key: (*value, _POSITION_ATTRS[key]) for key, value in coords.items()})
     return screen_grid(grid.transpose(..., "time", rows, columns), ds)
-
-
-def _cells(field: xr.Variable, space: tuple[str, ...], rows: np.ndarray, columns: np.ndarray) -> xr.Variable:
-    """The given cells, which come in row-major order, on `station`; little else is read from a file."""
-
-    def pick(part: xr.Variable, at_rows: np.ndarray, at_columns: np.ndarray) -> xr.Variable:
-        return part.isel(
-            {space[0]: xr.Variable("station", at_rows), space[1]: xr.Variable("station", at_columns)}
-        )
-
-    if field.chunks is not None:
-        return pick(field, rows, columns)
-    if 2 * len(rows) >= (np.ptp(rows) + 1) * (np.ptp(columns) + 1):
-        runs = [np.arange(len(rows))]
-    else:
-        runs = np.split(
-            np.arange(len(rows)), np.flatnonzero((np.diff(rows) != 0) | (np.diff(columns) != 1)) + 1
-        )
-    parts = []
-    for run in runs:
-        top, left = rows[run].min(), columns[run].min()
-        box = field.isel(
-            {space[0]: slice(top, rows[run].max() + 1), space[1]: slice(left, columns[run].max() + 1)}
-        )
-        parts.append(pick(box.compute(), rows[run] - top, columns[run] - left))
-    return xr.Variable.concat(parts, "station")
-
-
-def grid_neighbours(grid: xr.Dataset, lat: ArrayLike, lon: ArrayLike, count: int = 9) -> xr.Dataset:
-    """The `count` cells of an hourly grid nearest each target, as hourly stations marked ``gridded``.
-
-    A chunked grid gives a lazy result. From any other, only those cells are read.
-    """
-    name = require(grid, "tas")
-    layout = _grid_layout(grid, name)
-    lat, lon = np.ravel(np.asarray(lat, float)), np.ravel(np.asarray(lon, float))
-    placed = np.isfinite(lat + lon)
-    if not placed.any():
-        raise InputError("No target has a position, so no grid cells can be chosen. Give them lat and lon.")
-    if count < 1:
-        raise InputError(f"count is the number of cells for each target and must be at least 1, not {count}.")
-    cell_lat, cell_lon = positions(grid, layout)
-    usable = np.flatnonzero(np.isfinite(cell_lat + cell_lon))
-    chosen = usable[
-        np.unique(nearest(lat[placed], lon[placed], cell_lat[usable], cell_lon[usable], count)[1])
-    ]
-    rows, columns = np.divmod(chosen, grid.sizes[layout.space[1]])
-    time = grid.variables[layout.time]
-    coords: dict[str, Any] = {
-        layout.time: time,
-        "station": cell_ids(cell_lat[chosen], cell_lon[chosen]),
-        "lat": ("station", cell_lat[chosen]),
-        "lon": ("station", cell_lon[chosen]),
-        "gridded": ("station", np.ones(len(chosen), bool)),
-    }
-    maps = [key for key, variable in grid.variables.items() if set(variable.dims) == set(layout.space)]
-    if height := names.find(grid, "elevation", maps):
-        coords["elevation"] = ("station", per_station(grid, layout, height)[chosen], grid[height].attrs)
-    cells = _cells(grid.variables[name], layout.space, rows, columns)
-    return datasets.as_hourly(xr.Dataset({"tas": cells}, coords, grid.attrs))
 
 
 def restore(result: xr.Dataset, like: xr.Dataset) -> xr.Dataset:

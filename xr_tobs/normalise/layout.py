@@ -9,6 +9,8 @@ import xarray as xr
 
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
+from xr_tobs.normalise.forecasts import on_valid_times
+from xr_tobs.normalise.levels import aloft
 
 _ENSEMBLE_DIMS = {"sample", "member", "number", "realization", "realisation", "chain", "draw", "expver"}
 
@@ -75,7 +77,7 @@ def layout_of(ds: xr.Dataset, name: str) -> Layout:
         )
     time_dim = str(ds.variables[time].dims[0])
     for dim in dims:
-        if dim in ds.variables and ds.variables[dim].dtype.kind == "m":
+        if dim != time_dim and dim in ds.variables and ds.variables[dim].dtype.kind == "m":
             raise InputError(f"{name!r} has forecast steps on {dim!r}. Put it on one axis of valid times.")
     beside = [key for key, variable in ds.variables.items() if set(variable.dims) <= set(dims)]
     lat, lon = names.find(ds, "lat", beside), names.find(ds, "lon", beside)
@@ -102,6 +104,12 @@ def require(ds: xr.Dataset, role: str) -> str:
     if (name := temperature_name(ds, role)) is not None:
         return name
     meaning = {"tas": "hourly temperature", "tasmax": "daily maximum", "tasmin": "daily minimum"}[role]
+    for upper in names.best_matches(ds, role, list(map(str, ds.data_vars))):
+        raise InputError(
+            f"{upper!r} is a temperature of the upper air: {aloft(ds, upper)}. No level can stand in for "
+            f"the {meaning} at 2 m. Give that instead; in ERA5 it is 2m_temperature (t2m), among the data on "
+            "single levels."
+        )
     hint = ""
     if role != "tas" and holds_hourly(ds):
         hint = " To make daily extremes from hourly readings, use ds.tobs.to_daily(hour)."
@@ -114,6 +122,7 @@ def require(ds: xr.Dataset, role: str) -> str:
 def _time_axes(ds: xr.Dataset, *roles: str) -> list[np.ndarray | None]:
     """The times of every variable that could play one of the roles; None where they cannot be read."""
     axes: list[np.ndarray | None] = []
+    ds = on_valid_times(ds)
     for name in (name for role in roles for name in names.candidates(ds, role, ds.data_vars)):
         time = time_name(ds, name)
         try:
@@ -137,7 +146,7 @@ def main_layout(ds: xr.Dataset) -> Layout | None:
     """The layout of the daily extremes, or failing those of the hourly readings."""
     for role in ("tasmax", "tasmin", "tas"):
         if found := names.candidates(ds, role, ds.data_vars):
-            return layout_of(ds, found[0])
+            return layout_of(on_valid_times(ds), found[0])
     return None
 
 

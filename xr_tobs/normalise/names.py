@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import xarray as xr
 
 from xr_tobs.errors import InputError
+from xr_tobs.normalise.levels import aloft, at_two_metres
 
 # Spelt in lower case and without separators.
 _COMMON_NAMES = {
@@ -61,8 +62,15 @@ def _is_described_as(name: str, variable: xr.Variable, role: str) -> bool:
 
 
 def candidates(ds: xr.Dataset, role: str, among: Iterable[object] | None = None) -> list[str]:
-    """The best matches for `role`: its own name, or else common names, or else CF attributes."""
+    """The best matches for `role`. A temperature of the upper air is never one."""
     names = [str(name) for name in (ds.variables if among is None else among) if name in ds.variables]
+    if role in ("tas", "tasmax", "tasmin"):
+        names = [name for name in names if not aloft(ds, name)]
+    return best_matches(ds, role, names)
+
+
+def best_matches(ds: xr.Dataset, role: str, names: list[str]) -> list[str]:
+    """The role's own name, or else common names, or else CF attributes."""
     if role in names:
         return [role]
     names = [name for name in names if not _DERIVED.fullmatch(name)]
@@ -71,7 +79,11 @@ def candidates(ds: xr.Dataset, role: str, among: Iterable[object] | None = None)
         called = [name for name in called if _temperature_role(ds.variables[name]) in (None, "tas")]
         called = [name for name in called if name not in ds.dims]
     described = [name for name in names if _is_described_as(name, ds.variables[name], role)]
-    return [name for name in called if name in described] or called or described
+    both = [name for name in called if name in described]
+    if both and role == "tas":  # ERA5 has a standard name for `temperature`, but none for that at 2 m
+        screened = [name for name in called if at_two_metres(name, ds.variables[name])]
+        return [name for name in both if name in screened] or screened or both
+    return both or called or described
 
 
 def find(ds: xr.Dataset, role: str, among: Iterable[object] | None = None) -> str | None:

@@ -10,6 +10,7 @@ from xr_tobs.clock import zone
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
 from xr_tobs.normalise.arrays import warn
+from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.layout import layout_of, main_layout, require, temperature_name
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
 from xr_tobs.normalise.stations import station_coords
@@ -149,7 +150,7 @@ def standardise(
     places = {"lat": lat, "lon": lon, "elevation": elevation}
     told = {"tas": tas, "tasmax": tasmax, "tasmin": tasmin, "tas_at_obs": tas_at_obs, "obs_hour": obs_hour}
     told |= {"time": time, "station": station} | {k: v for k, v in places.items() if isinstance(v, str)}
-    ds = _rename(ds, {role: name for role, name in told.items() if name is not None}).copy()
+    ds = _rename(on_valid_times(ds), {role: name for role, name in told.items() if name is not None}).copy()
     for role, value in places.items():
         if value is not None and not isinstance(value, str):
             ds = ds.assign_coords({role: _on_stations(ds, role, value)})
