@@ -132,8 +132,9 @@ def test_a_cell_needs_a_position_which_may_be_zero(data, tmp_path):
     point = data[1][0]
     origin = read_hourly(write(point.assign_coords(latitude=0.0, longitude=0.0), tmp_path / "p", "csv"))
     assert origin.station.item() == "0.0000N_0.0000E" and origin.lat == 0
-    with pytest.raises(InputError, match=r"line 2.*no position"):
-        read_hourly(write(point.assign_coords(latitude=np.nan), tmp_path / "p", "csv"))
+    for name in ("latitude", "longitude"):
+        with pytest.raises(InputError, match=f"line 2.*{name}.*needs its position"):
+            read_hourly(write(point.assign_coords({name: np.nan}), tmp_path / "p", "csv"))
 
 
 def test_a_table_on_a_pressure_level_is_refused(data):

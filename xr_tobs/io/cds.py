@@ -47,7 +47,8 @@ def cells_of(columns: Mapping[str, Column], records: Records) -> np.ndarray:
     lat, lon = columns["lat"].numbers(strict=False), columns["lon"].numbers(strict=False)
     stated = described(columns)  # which takes 0, 0 for a gap, though it is a cell here
     lat, lon = np.where(np.isnan(stated["lat"]), [lat, lon], [stated["lat"], stated["lon"]])
-    columns["lat"].refuse_rows(~((np.abs(lat) <= 90) & (np.abs(lon) <= 360)), "the cell has no position.")
+    for role, degrees, limit in (("lat", lat, 90), ("lon", lon, 360)):
+        columns[role].refuse_rows(~(np.abs(degrees) <= limit), "a grid cell needs its position. Fill it in.")
     codes, places = pd.factorize(lat.round(4) + 1j * wrap_longitude(lon).round(4))
     labels = cell_ids(places.real, places.imag).tolist()
     if records.options.station and len(labels) == 1:

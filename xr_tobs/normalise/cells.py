@@ -17,7 +17,7 @@ from xr_tobs.normalise.layout import layout_of, require
 from xr_tobs.normalise.stations import cell_ids, per_station, positions
 from xr_tobs.normalise.units import celsius
 
-Period = tuple[np.datetime64 | None, np.datetime64 | None]
+Period = tuple[np.datetime64 | None, np.datetime64 | None]  # the first time, and the first left out
 
 _SEARCHED = (64, 4096)  # cells around a target; the last reach about 350 km in ERA5-Land
 _SAMPLED = (0.5, 0.0, 1.0, 0.25, 0.75)  # the times that tell land from sea, as shares of the axis
@@ -28,7 +28,7 @@ def during(ds: xr.Dataset, period: Period) -> xr.Dataset:
     layout = layout_of(ds, require(ds, "tas"))
     time = times.instants(ds.variables[layout.time])
     first, last = (np.datetime64("NaT", "s") if end is None else end for end in period)
-    kept = np.flatnonzero(~((time < first) | (time > last)))
+    kept = np.flatnonzero(~((time < first) | (time >= last)))
     if len(kept) < 2:
         kept = np.union1d(kept, np.clip([0, 1, len(time) - 2, len(time) - 1], 0, len(time) - 1))
     unbroken = kept[-1] - kept[0] == len(kept) - 1
