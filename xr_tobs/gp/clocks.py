@@ -19,6 +19,7 @@ _PLAUSIBLE_HOURS = (-2.0, 2.4)  # a cycle's lag behind the usual one
 _RESPONSE_HOURS, _USUAL_LAG_HOURS = 1.5, 0.6  # the air follows the sun with this memory, and then this late
 _LONGEST_STEP_HOURS, _FEWEST_HOURS_A_DAY = 3, 18  # sparser readings misplace the cycle
 _SPELL_DAYS, _FEWEST_DAYS = 31, 10
+_STEADY = 3.5  # standard errors by which the match must stand out; dark winters have no cycle to judge
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ def _best_lags(sums: np.ndarray, spell_days: int | None) -> tuple[np.ndarray, np
     slopes = (np.roll(sums[:, 0], -1, axis=-1) - np.roll(sums[:, 0], 1, axis=-1)) / 2
     scatter = np.sqrt(np.maximum(total(slopes**2), 0)) / size
     error = np.take_along_axis(scatter, best, -1)[..., 0] / curvature
-    clear = (total(np.sign(sums[:, 1].sum(axis=-1))) > _FEWEST_DAYS - 0.5) & (peak > 0) & (error < 1)
+    noise = np.take_along_axis(np.sqrt(np.maximum(total(sums[:, 0] ** 2), 0)) / size, best, -1)[..., 0]
+    clear = (total(np.sign(sums[:, 1].sum(axis=-1))) > _FEWEST_DAYS - 0.5) & (peak > _STEADY * noise) & (error < 1)
     return np.where(clear, best[..., 0] - 12 + (late - early) / 2 / curvature, np.nan), error
 
 
