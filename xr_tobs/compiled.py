@@ -46,7 +46,10 @@ class _SharedCacheFiles:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    # A callee that is not inlined exists twice: by itself, and optimised again inside its caller, where
+    # fast math may order its sums otherwise. The process that compiles would run the first copy, and one
+    # that loads the cache the second, so that a seed would not fix the draws.
+    options.update(nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder can be written to
@@ -65,4 +68,4 @@ def compiled(function: Function) -> Function:
 
 def inner_loop(function: Function) -> Function:
     """As ``compiled``, for a function that allocates nothing: its arrays are not reference-counted."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, _nrt=False)
