@@ -9,6 +9,7 @@ import xarray as xr
 from xr_tobs import day_blocks
 from xr_tobs.day_blocks import DAY, DayJob
 from xr_tobs.day_kernels import DayRule, window_extremes
+from xr_tobs.day_rules import day_rule, thermometer_excess
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish, with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table, restore
@@ -23,7 +24,8 @@ def _read_thermometer(
     yesterday, today = hours
     start = day_blocks.reading_seconds(dates - DAY, np.where(np.isnan(yesterday), today, yesterday), station)
     end = day_blocks.reading_seconds(dates, today, station)
-    return np.stack(window_extremes(values, times, start, end, rule)).transpose(2, 0, 1)
+    excess = thermometer_excess(times, station, rule)
+    return np.stack(window_extremes(values, times, start, end, rule, excess)).transpose(2, 0, 1)
 
 
 def _frame(hourly: xr.Dataset, dates: np.ndarray) -> xr.Dataset:
@@ -62,7 +64,8 @@ def to_daily(
     closed
         Count a reading at the very time of the previous observation too, as a real thermometer does. The
         result is then marked ``extremes="continuous"`` in place of ``"sampled"``. Left out, it is true only
-        for draws behind a real thermometer's record.
+        for draws behind a real thermometer's record. Those also gain that thermometer's mean excess over the
+        hourly values, and so agree with `correct`; False gives the extremes of the hourly values themselves.
     max_gap
         A day is NaN if more than this many hours of its window pass without a reading, at either end or in
         between. None accepts any day with a reading.
@@ -72,8 +75,7 @@ def to_daily(
             "to_daily needs the hour of observation, for example hour=7, or 24 for calendar days."
         )
     source, hourly = hourly, day_blocks.with_clocks(hourly)
-    closed = day_blocks.from_thermometer(hourly) if closed is None else closed
-    rule = day_blocks.day_rule(closed, max_gap)
+    rule = day_rule(hourly, closed, max_gap)
     dates, table = _dates(hourly, hour, max_gap)
     tas, lazy = hourly["tas"], is_lazy(hourly["tas"].data)
     if is_lazy(table.data) and not lazy:
@@ -90,11 +92,11 @@ def to_daily(
     if not lazy and np.isnan(extremes).all():
         warn(f"No day has enough readings, with max_gap={max_gap} hours. For sparse readings, raise it.")
 
-    kind = {"extremes": "continuous" if closed else "sampled"}
+    kind = {"extremes": "continuous" if rule.closed else "sampled"}
     marks = kind if checks_enabled(hourly) else kind | {CHECKS_ATTRIBUTE: "off"}
     daily = _frame(hourly, dates).assign_attrs(kind)
     daily["tasmax"] = tas.dims, extremes[..., 0, :], marks
     daily["tasmin"] = tas.dims, extremes[..., 1, :], marks
     daily["obs_hour"] = ("station", "time"), hours
     daily = restore(with_time_bounds(daily, table), source)
-    return finish(daily, "to_daily", hour=hour, closed=closed, max_gap=max_gap)
+    return finish(daily, "to_daily", hour=hour, closed=rule.closed, max_gap=max_gap)

@@ -17,6 +17,7 @@ class DayRule:
 
     closed: bool  # whether a reading at the window's start belongs to it
     max_gap: float  # the longest stretch of a window that may pass without a reading, in seconds
+    thermometer: bool = False  # whether the extremes lie beyond the readings, as a real thermometer's do
 
 
 def series_by_pattern(tas: np.ndarray, seconds: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
@@ -50,6 +51,29 @@ def _extremes(values: np.ndarray, first: np.ndarray, stop: np.ndarray) -> tuple[
     return high, low
 
 
+@compiled
+def _add_excess(
+    extremes: np.ndarray,
+    values: np.ndarray,
+    first: np.ndarray,
+    stop: np.ndarray,
+    resets: np.ndarray,
+    excess: np.ndarray,
+) -> None:
+    """Add to each extreme the excess at the reading that holds it, which is halved at one of the `resets`."""
+    beyond = np.zeros(values.shape[1], values.dtype)
+    for window in range(len(first)):
+        for reading in range(first[window], stop[window]):
+            at_reset = (reading == first[window] and resets[0, window]) or (
+                reading == stop[window] - 1 and resets[1, window]
+            )
+            own = excess[reading] * (0.5 if at_reset else 1.0)
+            for draw in range(values.shape[1]):
+                beyond[draw] = own if values[reading, draw] == extremes[window, draw] else beyond[draw]
+        for draw in range(values.shape[1]):
+            extremes[window, draw] += beyond[draw]
+
+
 def _windows(
     times: np.ndarray, start: np.ndarray, end: np.ndarray, rule: DayRule
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -66,10 +90,24 @@ def _windows(
 
 
 def window_extremes(
-    values: np.ndarray, times: np.ndarray, start: np.ndarray, end: np.ndarray, rule: DayRule
+    values: np.ndarray,
+    times: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    rule: DayRule,
+    excess: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The max and min of ``values(time, draw)`` in each window, as (window, draw); NaN if not covered."""
-    return _extremes(values, *_windows(times, start, end, rule))
+    """The max and min of ``values(time, draw)`` in each window, as (window, draw); NaN if not covered.
+
+    ``excess(2, time)`` is what a thermometer adds to a maximum and to a minimum that fall on each reading.
+    """
+    first, stop = _windows(times, start, end, rule)
+    extremes = _extremes(values, first, stop)
+    if excess is not None:
+        resets = np.stack([times.take(first, mode="clip") == start, times.take(stop - 1, mode="clip") == end])
+        for side, beyond in zip(extremes, excess, strict=True):
+            _add_excess(side, values, first, stop, resets, beyond)
+    return extremes
 
 
 def integrals(
@@ -118,6 +156,7 @@ def period_sums(
     period: np.ndarray,
     rule: DayRule,
     same_days: bool,
+    excess: np.ndarray | None = None,
 ) -> np.ndarray:
     """The `SUMS` over the days of each period, as (draw, SUMS, hour, period).
 
@@ -125,11 +164,12 @@ def period_sums(
     ``midnights(n + 1)`` bounds them. With `same_days`, a day counts only if it does at every hour.
     """
     sums = np.zeros((len(readings), len(SUMS), period[-1] + 1, values.shape[1]))
-    first, stop = _windows(times, readings[:, :-1], readings[:, 1:], rule)
+    starts, ends = readings[:, :-1], readings[:, 1:]
     if same_days:
-        stop = np.where((stop > first).all(axis=0), stop, first)
-    for hour in range(len(readings)):
-        _add_days(*_extremes(values, first[hour], stop[hour]), period, sums[hour])
+        first, stop = _windows(times, starts, ends, rule)
+        ends = np.where((stop > first).all(axis=0), ends, np.nan)
+    for start, end, own in zip(starts, ends, sums, strict=True):
+        _add_days(*window_extremes(values, times, start, end, rule, excess), period, own)
     edges = midnights[np.searchsorted(period, np.arange(period[-1] + 2))]
     sums[:, 6], sums[:, 7] = integrals(values, times, edges, rule.max_gap)
     return sums.transpose(3, 1, 0, 2)

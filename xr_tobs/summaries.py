@@ -11,10 +11,9 @@ import xarray as xr
 from xr_tobs import day_blocks
 from xr_tobs.day_blocks import DAY, DayJob
 from xr_tobs.day_kernels import SUMS, DayRule, period_sums
+from xr_tobs.day_rules import day_rule, thermometer_excess
 from xr_tobs.errors import InputError
-from xr_tobs.gp.sites import Sites
 from xr_tobs.io.cf import finish
-from xr_tobs.model.thermometer import thermometer_at
 from xr_tobs.normalise import restore
 from xr_tobs.normalise.arrays import is_lazy, warn
 from xr_tobs.normalise.hours import checked_hours
@@ -68,21 +67,13 @@ def _station_sums(
     firsts: np.ndarray,
     rule: DayRule,
     same_days: bool,
-    thermometer: bool,
 ) -> np.ndarray:
     period = _period_of(dates, firsts)
     longer = np.arange(dates[0] - 2 * DAY, dates[-1] + DAY)
     readings = day_blocks.reading_seconds(longer, hours[:, None], station)
     midnights = day_blocks.reading_seconds(longer[1:], 24, station)
-    layout = times, readings, midnights, period - period[0], rule, same_days
-    sums = period_sums(values, *layout)
-    if thermometer and len(times) > 1:
-        site = Sites(np.array([station["lat"]]), np.array([station["lon"]]), np.zeros(1), np.zeros(1, bool))
-        excess = thermometer_at(times / 3600, site, 0.0)
-        for name, beyond in (("tasmax", excess.excess_above), ("tasmin", -excess.excess_below)):
-            own = [SUMS.index(name), SUMS.index(f"change_{name}")]
-            sums[:, own] = period_sums(values + beyond[:, None].astype(values.dtype), *layout)[:, own]
-    return sums
+    excess = thermometer_excess(times, station, rule)
+    return period_sums(values, times, readings, midnights, period - period[0], rule, same_days, excess)
 
 
 def _add_runs(parts: np.ndarray, period: np.ndarray) -> np.ndarray:
@@ -138,12 +129,10 @@ def summaries(
     and the number of ``days`` are on (..., station, hour). ``mean_tas``, the time-weighted mean, has no
     hour. `freq`, such as "MS" or "YS", adds `time`. `closed` and `max_gap` are as in `to_daily`. With
     `same_days`, only dates that are covered at every one of the hours count, so gaps cannot pass for bias.
-    Unless `closed` is given, draws behind a real thermometer's record are read as by that thermometer: the
-    reset counts in both days, and the extremes lie beyond the hourly values by their mean excess.
+    Draws behind a real thermometer's record are read as by that thermometer, as in `to_daily`.
     """
     hourly = day_blocks.with_clocks(ds)
-    thermometer = closed is None and day_blocks.from_thermometer(hourly)
-    rule, asked = day_blocks.day_rule(bool(closed) or thermometer, max_gap), _hour_values(hours)
+    rule, asked = day_rule(hourly, closed, max_gap), _hour_values(hours)
     dates = day_blocks.dates_around(hourly)
     labels, firsts = periods(dates, freq)
     reduce = partial(
@@ -152,7 +141,6 @@ def summaries(
         firsts=firsts,
         rule=rule,
         same_days=same_days,
-        thermometer=thermometer,
     )
     job = DayJob(reduce, (len(SUMS), len(asked)), partial(_period_count, firsts=firsts), float)
     totals = _join_blocks(
