@@ -19,7 +19,9 @@ def test_it_says_what_came_and_how_to_go_on(cli, tmp_path):
     assert "Not fetched: USC00000099" in ended.out
     following = build_parser().parse_args(shlex.split(ended.out.splitlines()[-1])[1:])
     assert following.daily == [str(tmp_path / "cache" / "daily" / "USC00000001.csv.gz")]
-    assert len(list(tmp_path.glob("cache/hourly/*.psv"))) >= 4 and following.end == "2016"
+    assert following.hourly == [str(tmp_path / "cache" / "hourly")] and following.end == "2016"
+    passed_on = sorted(path.stem[-7:] for path in tmp_path.glob("cache/hourly/*"))
+    assert passed_on == ["11_2016", "12_2015", "12_2016", "13_2015"]
 
 
 def test_a_box_with_negative_edges(cli, tmp_path):

@@ -89,6 +89,26 @@ def test_the_nearest_stations_with_temperatures_are_chosen_each_year(server):
     assert fetch("USC00000001", [2015, 2016], neighbours=2) == got and not server.asked
 
 
+def test_any_number_of_rain_only_stations_is_passed_over_and_kept_apart(server, monkeypatch):
+    for k in range(45):
+        monkeypatch.setitem(HOURLY, f"USC000{k + 1:03}10", 44.01)
+    server.files = archive()
+    (path,) = fetch("USC00000001", 2015, neighbours=1).hourly
+    assert path.stem[-7:] == "12_2015" and list(path.parent.iterdir()) == [path]
+
+
+def test_a_rain_only_file_is_moved_out_of_an_old_cache_and_back_when_it_gains_temperatures(server, tmp_path):
+    name = "GHCNh_USC00000010_2015.psv"
+    address = next(address for address in server.files if address.endswith(name))
+    (tmp_path / "hourly").mkdir()
+    (tmp_path / "hourly" / name).write_bytes(server.files[address])
+    fetch("USC00000001", 2015, neighbours=1, cache=tmp_path)
+    assert not (tmp_path / "hourly" / name).exists() and name not in server.asked
+    server.files[address] = server.files[address].replace(b"||", b"|2.5|")
+    got = fetch("USC00000001", 2015, neighbours=1, cache=tmp_path, refresh=True)
+    assert got.hourly == list(tmp_path.rglob(name)) == [tmp_path / "hourly" / name]
+
+
 def test_a_copy_older_than_the_years_asked_for_is_renewed(server):
     path = fetch("USC00000001", 2015, neighbours=0).daily[0]
     os.utime(path, (1.43e9, 1.43e9))  # in 2015

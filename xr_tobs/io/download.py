@@ -8,11 +8,12 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.geometry import nearest
+from xr_tobs.geometry import distances_km
 from xr_tobs.io import formats, limits
 from xr_tobs.io.fixed import read_lines
 from xr_tobs.io.options import Options, as_texts
@@ -26,7 +27,7 @@ DAILY = "pub/data/ghcn/daily"
 HOURLY = "oa/global-historical-climatology-network/hourly"
 _ID = re.compile(r"[\w-]{11}", re.ASCII)
 _INVENTORY_LINE = re.compile(r"[\w-]{11} .{18} \w{4} \d{4} \d{4}")
-_CANDIDATES = 10  # hourly stations tried for each one wanted; most have closed or report only rain
+_HOURLY_FOLDER, _EMPTY_FOLDER = "hourly", "no-temperatures"
 _FAILURES_IN_A_ROW = 5
 
 
@@ -231,15 +232,14 @@ class _Run:
         targets = targets[targets["lat"].notna()]
         if targets.empty or table.empty:
             return []
-        distances, rows = nearest(
-            targets["lat"], targets["lon"], table["lat"], table["lon"], count * _CANDIDATES
-        )
         tried: dict[tuple[str, int], Path | None] = {}
-        for at, target in enumerate(tqdm(targets.index, "hourly", unit="station", disable=not self.progress)):
+        for target in tqdm(targets.index, "hourly", unit="station", disable=not self.progress):
+            km = distances_km(targets["lat"][target], targets["lon"][target], table["lat"], table["lon"])[0]
+            in_reach = table.index[np.argsort(km, kind="stable")[: np.count_nonzero(km <= reach)]]
             empty_years = []
             for year in self.years:
                 found = 0
-                for label in table.index[rows[at][distances[at] <= reach]]:
+                for label in in_reach:
                     if (label, year) not in tried:
                         tried[label, year] = self._hourly_file(label, year)
                     found += tried[label, year] is not None
@@ -254,14 +254,22 @@ class _Run:
         return sorted(path for path in tried.values() if path)
 
     def _hourly_file(self, label: str, year: int) -> Path | None:
+        """A file without temperatures is kept apart, so that it is neither read nor fetched again."""
         name = f"GHCNh_{label}_{year}.psv"
-        path = self._data(f"{HOURLY}/access/by-year/{year}/psv/{name}", f"hourly/{name}", year)
+        folder = _EMPTY_FOLDER if (self.cache.folder / _EMPTY_FOLDER / name).exists() else _HOURLY_FOLDER
+        path = self._data(f"{HOURLY}/access/by-year/{year}/psv/{name}", f"{folder}/{name}", year)
         if path is None:
             return None
         try:
             found, content = formats.recognise(Source(str(path)), "hourly", Options())
-            return path if formats.parse(found, content, "hourly", Options()).offered else None
+            parts = formats.parse(found, content, "hourly", Options()).parts["tas"]
         except InputError as error:
             path.unlink()
             self.problems.append(str(error))
             return None
+        useful = any(np.isfinite(values).any() for _, values in parts)
+        home = self.cache.folder / (_HOURLY_FOLDER if useful else _EMPTY_FOLDER) / name
+        if home != path:
+            home.parent.mkdir(exist_ok=True)
+            path.replace(home)
+        return home if useful else None
