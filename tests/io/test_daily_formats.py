@@ -16,7 +16,6 @@ USC00000001,20150101,TMIN,-99,,,7,0830
 USC00000001,20150101,TOBS,-50,,,7,0830
 USC00000001,20150102,TMAX,400,,I,7,2400
 USC00000001,20150102,TMIN,6,H,,7,2400
-USC00000001,20150104,MDTX,50,,,7,
 USC00000001,20150104,PRCP,0,,,7,0600
 USC00000001,20150104,TMIN,11,L,,7,9999
 """
@@ -46,7 +45,7 @@ def test_by_station(write, header):
     assert_array_equal(ds.tas_at_obs, [-5, NAN, NAN, NAN])
     assert_array_equal(ds.obs_hour, [8.5, 24, NAN, NAN])
     assert_array_equal(ds.tasmin_remark, [0, 1, 0, 2])
-    assert (ds.masked_quality_flag, ds.masked_multi_day, ds.quality_flags) == (1, 1, "I: 1")
+    assert (ds.masked_quality_flag, ds.quality_flags) == (1, "I: 1")
     assert np.isnan(ds.lat) and "utc_offset" not in ds.coords and ds.tasmax.units == "degC"
 
 

@@ -48,7 +48,9 @@ def test_lazy_equals_eager_and_opens_no_file(folder, monkeypatch, no_compute):
     opened.clear()
     ds.isel(station=4).compute()
     assert {name[-15:-4] for name in opened} == {IDS[4]}
-    xr.testing.assert_equal(pickle.loads(pickle.dumps(ds)).compute(), read_daily(folder, LIST))
+    read, windows = pickle.loads(pickle.dumps(ds)).compute(), ["tasmax_window_hours", "tasmin_window_hours"]
+    assert read[windows].to_dataarray().isnull().all()
+    xr.testing.assert_equal(read.drop_vars(windows), read_daily(folder, LIST))
 
 
 def test_a_bad_file_gives_nan_and_a_changed_file_a_new_name(folder):

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.errors import DataWarning
-from xr_tobs.io import limits
+from xr_tobs.io import limits, multi_day
+from xr_tobs.io.cf_attributes import default_attributes
 from xr_tobs.io.names import TEMPERATURES
 from xr_tobs.io.places import combined, look_up, station_coordinates
 from xr_tobs.io.records import Records, Rows, groups
@@ -21,6 +22,7 @@ SAME_DAILY, SAME_HOURLY = 0.6, 1.5
 LEAST_FILL = 0.2  # the share of a raw-time array that must hold readings
 _LONELY = np.timedelta64(25 * 365, "D")
 
+_TEMPERATURES = (*TEMPERATURES, *multi_day.VALUES.values())
 _CELSIUS = {"standard_name": "air_temperature", "units": "degC"}
 _REMARK = {
     "flag_values": np.array([0, 1, 2], np.int8),
@@ -32,6 +34,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "tas_at_obs": {"long_name": "air temperature at the reading", "units": "degC"},
     "tas": {**_CELSIUS, "long_name": "air temperature"},
     "obs_hour": {"long_name": "hour of the reading on the station's clock", "units": "hour"},
+    **{name: default_attributes(name, {}) for name in multi_day.WINDOWS.values()},
     "tasmax_remark": {"long_name": "provider's remark on the maximum", **_REMARK},
     "tasmin_remark": {"long_name": "provider's remark on the minimum", **_REMARK},
     "time_offset": {"long_name": "minutes after `time` at which the reading was taken", "units": "minute"},
@@ -39,6 +42,8 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
 _WORRYING = {
     "out_of_range": f"lie outside {limits.COLDEST:g} to {limits.HOTTEST:g} degC",
     "conflicting": "disagree with another value for the same station and time",
+    "multi_day": "are extremes of several days (MDTX, MDTN) whose number of days (DATX, DATN) is missing, "
+    f"flagged, over {multi_day.MOST_DAYS} or reaches back over another value",
     "unclear_local_time": "stand at local times that daylight time skips or repeats; if the clock keeps "
     "standard time all year, give timezone= as an offset in hours",
 }
@@ -48,7 +53,7 @@ Series = tuple[np.ndarray, np.ndarray]  # one station's times and values
 
 def _temperature_rows(files: Sequence[Records]) -> Iterator[tuple[Records, Rows]]:
     for records in files:
-        for variable in TEMPERATURES:
+        for variable in _TEMPERATURES:
             for rows, _ in records.parts.get(variable, ()):
                 yield records, rows
 
@@ -103,12 +108,25 @@ def daily_array(
             array[cells[empty][::-1]] = values[empty][::-1]
             placed += len(cells)
             disputed.append(cells[np.abs(array[cells] - values) > SAME_DAILY])
-    if variable in TEMPERATURES and disputed:
+    if variable in _TEMPERATURES and disputed:
         conflicts = np.unique(np.concatenate(disputed))
         masked["repeated"] += placed - int(np.count_nonzero(~np.isnan(array)))
         masked["conflicting"] += len(conflicts)
         array[conflicts] = np.nan
     return array.reshape(len(ids), len(days))
+
+
+def daily_arrays(
+    files: Sequence[Records], names: Sequence[str], ids: Sequence[str], days: np.ndarray, masked: Counter[str]
+) -> dict[str, np.ndarray]:
+    """These variables, with multi-day values among the extremes; if there are any, name the windows too."""
+    arrays = {name: daily_array(files, name, ids, days, masked) for name in names}
+    for name, window in multi_day.WINDOWS.items():
+        parts = multi_day.VALUES[name], multi_day.COUNTS[name]
+        if any(parts[0] in records.parts for records in files):
+            several, counts = (daily_array(files, part, ids, days, masked) for part in parts)
+            multi_day.merge(arrays[name], arrays[window], several, counts, masked)
+    return arrays
 
 
 def daily_dataset(files: Sequence[Records], table: pd.DataFrame | None) -> xr.Dataset:
@@ -119,7 +137,9 @@ def daily_dataset(files: Sequence[Records], table: pd.DataFrame | None) -> xr.Da
     limits.check_cells(len(ids), len(days), f"{first} to {last}")
     masked: Counter[str] = Counter()
     present = {"tasmax", "tasmin"}.union(*(records.parts for records in files))
-    arrays = {name: daily_array(files, name, ids, days, masked) for name in ATTRIBUTES if name in present}
+    if present & set(multi_day.VALUES.values()):
+        present.update(multi_day.WINDOWS.values())
+    arrays = daily_arrays(files, [name for name in ATTRIBUTES if name in present], ids, days, masked)
     for name in present & {"tasmax_remark", "tasmin_remark"}:
         arrays[name] = np.nan_to_num(arrays[name]).astype(np.int8)
     _warn_of_strays(days[~(np.isnan(arrays["tasmax"]) & np.isnan(arrays["tasmin"])).all(axis=0)])
@@ -225,6 +245,9 @@ def _warn_of_strays(times: np.ndarray) -> None:
 def labelled(arrays: dict[str, Any], times: np.ndarray, coordinates: dict[str, Any]) -> xr.Dataset:
     meaning = "time in UTC" if "tas" in arrays else "local date of the reading"
     time = ("time", times.astype("M8[ns]"), {"standard_name": "time", "long_name": meaning})
+    arrays = arrays | {
+        name: arrays[name].astype(np.float32) for name in multi_day.WINDOWS.values() if name in arrays
+    }
     variables = {name: (("station", "time"), array, ATTRIBUTES[name]) for name, array in arrays.items()}
     return xr.Dataset(variables, {**coordinates, "time": time}, {"featureType": "timeSeries"})
 

@@ -57,6 +57,10 @@ for _name, _word in (("tasmax", "maximum"), ("tasmin", "minimum")):
         f"{_name}_samples": (f"draws of the {_daily}", _extreme),
         f"{_name}_sd": (f"standard deviation of the {_daily}", _SPREAD),
         f"{_name}_adjustment": (f"corrected minus observed {_daily}", _DIFFERENCE),
+        f"{_name}_window_hours": (
+            f"length of the window of the {_word}, where it is not the usual one",
+            _HOUR,
+        ),
         f"{_name}_flag": (f"flag of the {_daily}", {"standard_name": "status_flag"}),
         f"mean_{_name}": (f"mean {_daily}", _ON_SCALE),
         f"mean_abs_change_{_name}": (f"mean absolute day-to-day change of the {_daily}", _DIFFERENCE),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from xr_tobs.errors import InputError
+from xr_tobs.io import multi_day
 from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import read_lines
 from xr_tobs.io.places import FIELDS
@@ -17,7 +18,10 @@ from xr_tobs.io.units import ASK_FOR_UNITS, HOTTEST_FAHRENHEIT, all_whole
 ID = re.compile(r"(?:GHCND:)?[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}")
 DLY_LINE = re.compile(r"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d")
 ELEMENTS = {"TMAX": "tasmax", "TMIN": "tasmin", "TOBS": "tas_at_obs"}  # in the order their times count
-MULTI_DAY = ("MDTX", "MDTN")
+MULTI_DAY = {"MDTX": "tasmax", "MDTN": "tasmin"}
+DAY_COUNTS = {"DATX": "tasmax", "DATN": "tasmin"}
+_TEMPERATURES = ELEMENTS | MULTI_DAY
+_READ = (*_TEMPERATURES, *DAY_COUNTS)
 MISSING = (-9999, 9999)
 LONG_ROW = re.compile(
     r"[A-Za-z]{2}[\w-]{9} \d[-+/.,\w ]{4,20} [A-Za-z][A-Za-z0-9]{3} -?\d[\d.,E+]*"
@@ -37,11 +41,13 @@ def _add(
     hours: np.ndarray | None,
 ) -> None:
     present = ~np.isnan(values)
-    if element in MULTI_DAY:
-        records.count("multi_day", rows.take(present))
+    if element in DAY_COUNTS:
+        passed = (quality == "") | records.options.keep_flagged
+        records.add_detail(multi_day.COUNTS[DAY_COUNTS[element]], rows, np.where(passed, values, np.nan))
         return
-    variable = ELEMENTS[element]
-    records.add_temperatures(variable, rows, values, unit, quality)
+    variable = _TEMPERATURES[element]
+    part = multi_day.VALUES[variable] if element in MULTI_DAY else variable
+    records.add_temperatures(part, rows, values, unit, quality)
     if hours is not None:
         records.add_detail("obs_hour", rows, hours)
     remarks = np.select([measurement == "H", measurement == "L"], [FROM_HOURLY, LAGGED], np.nan)
@@ -61,7 +67,7 @@ def read_dly(text: Text, records: Records) -> None:
         )
         starts = lines.times(lines.integers(11, 15), lines.integers(15, 17), np.array(1), np.array(0))
         elements = lines.words(17, 21)
-        for element in (*ELEMENTS, *MULTI_DAY):
+        for element in _READ:
             chosen = elements == element.encode()
             if not chosen.any():
                 continue
@@ -89,7 +95,7 @@ def read_long(table: Table, records: Records) -> None:
     if wanted["station"] is None or wanted["time"] is None or wanted["element"] is None:
         raise table.error("a GHCN-Daily table needs the columns ID and DATE.")
     wanted |= {name: table.find(name) for name in ("mflag", "qflag", "obstime")}
-    columns = table.read(wanted, only=(wanted["element"], (*ELEMENTS, *MULTI_DAY)))
+    columns = table.read(wanted, only=(wanted["element"], _READ))
     rows = Rows(records.stations_in(columns["station"]), parse_times(columns["time"], options.dayfirst)[0])
     values = without(columns["value"].numbers(options.missing), *MISSING)
     unit = "tenths" if all_whole(values) else options.units
@@ -99,7 +105,7 @@ def read_long(table: Table, records: Records) -> None:
         )
     measurement, quality = (_flags(columns.get(name), len(values)) for name in ("mflag", "qflag"))
     hours = columns["obstime"].hours_hhmm() if "obstime" in columns else np.full(len(values), np.nan)
-    for element in (*ELEMENTS, *MULTI_DAY):
+    for element in _READ:
         at = columns["element"].among(element)
         _add(records, element, rows.take(at), values[at], str(unit), measurement[at], quality[at], hours[at])
 
@@ -117,7 +123,9 @@ def is_wide(table: Table) -> bool:
     station = table.find("station")
     if station is None or not table.has("date"):
         return False
-    if not any(table.has(name) for name in ("tmax", "tmin", "tobs", "prcp", "snow", "snwd", "tavg")):
+    if not any(
+        table.has(name) for name in ("tmax", "tmin", "tobs", "prcp", "snow", "snwd", "tavg", "mdtx", "mdtn")
+    ):
         return False
     first_id = table.first_row[station] if station < len(table.first_row) else ""
     known_id = bool(ID.fullmatch(first_id) and re.search(r"\d{4}", first_id))
@@ -131,7 +139,7 @@ def read_wide(table: Table, records: Records) -> None:
     """One row a day, with flags and the time in a column of attributes beside each element."""
     options = records.options
     wanted = table.roles(["station", "time", *FIELDS], options.columns) | {"PRCP": table.find("prcp")}
-    elements = [element for element in (*ELEMENTS, *MULTI_DAY) if table.has(element.lower())]
+    elements = [element for element in _READ if table.has(element.lower())]
     for element in elements:
         position = wanted[element] = table.keys.index(element.lower())
         wanted[f"{element} attributes"] = table.find(f"{element.lower()}attributes")
@@ -145,9 +153,10 @@ def read_wide(table: Table, records: Records) -> None:
     records.describe(station, columns)
     values = {element: without(columns[element].numbers(options.missing), *MISSING) for element in elements}
     flags = {element: _element_flags(columns, element) for element in elements}
-    if all(np.isnan(numbers).all() for numbers in values.values()):
+    temperatures = [element for element in elements if element in _TEMPERATURES]
+    if all(np.isnan(values[element]).all() for element in temperatures):
         return
-    passed = np.concatenate([values[element][flags[element][1] == ""] for element in elements])
+    passed = np.concatenate([values[element][flags[element][1] == ""] for element in temperatures])
     unit = _unit(table, columns, passed[np.isfinite(passed)], rows.time, options.units)
     for element in elements:
         _add(records, element, rows, values[element], unit, *flags[element])
@@ -179,7 +188,7 @@ def _unit(
     Access files pad whole tenths to five characters. Standard orders have whole degF beside inches in
     hundredths, and metric orders have degC and millimetres to one decimal.
     """
-    cells = [cell for element in ELEMENTS if element in columns for cell in columns[element].cells]
+    cells = [cell for element in _TEMPERATURES if element in columns for cell in columns[element].cells]
     whole = all_whole(values)
     written = [cell for cell in cells if isinstance(cell, str) and cell.strip()]
     if whole and any(cell.startswith("  ") for cell in written) and set(map(len, written)) == {5}:

@@ -15,7 +15,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import assemble, formats, ghcnd, gsod, isd
+from xr_tobs.io import assemble, formats, ghcnd, gsod, isd, multi_day
 from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import first_match
 from xr_tobs.io.names import loose_id
@@ -27,7 +27,10 @@ from xr_tobs.io.sources import Source
 from xr_tobs.io.tables import Table, TextTable, split
 from xr_tobs.io.text import Text, is_remark
 
-VARIABLES = {"daily": ("tasmax", "tasmin", "tas_at_obs", "obs_hour"), "hourly": ("tas", "time_offset")}
+VARIABLES = {
+    "daily": ("tasmax", "tasmin", "tas_at_obs", "obs_hour", *multi_day.WINDOWS.values()),
+    "hourly": ("tas", "time_offset"),
+}
 YEARS_PER_CHUNK = 10  # where each file holds one year
 _GHCN_NAME = re.compile(r"(?:GHCNh_|LCD_)?([A-Z]{2}[A-Z0-9][A-Za-z0-9-]{7}[A-Z0-9])(?:_(?:\d{4}|por))?")
 _YEAR_IN_NAME = re.compile(r"(?:(?:GHCNh|LCD)_\w{11}_|\w{6}(?:-\d{5})?-|CRNH\d+-)(\d{4})(?:-[A-Z]{2}_\w+)?")
@@ -62,7 +65,7 @@ class Block:
         read = [records for label, source in self.files for records in self._read(label, source, options)]
         masked: Counter[str] = Counter()
         if self.kind == "daily":
-            arrays = [assemble.daily_array(read, name, ids, times, masked) for name in VARIABLES["daily"]]
+            arrays = list(assemble.daily_arrays(read, VARIABLES["daily"], ids, times, masked).values())
         else:
             series = assemble.station_series(read, masked)
             arrays = list(

@@ -149,9 +149,6 @@ class Records:
             utc[group] = to_utc(rows.time[group], own, daylight=daylight and zone != "standard")
         return Rows(rows.station, utc)
 
-    def count(self, reason: str, rows: Rows) -> None:
-        self.masked[reason] += int(self._wanted(rows).sum())
-
     def _wanted(self, rows: Rows) -> np.ndarray:
         options, wanted = self.options, np.ones(len(rows.time), bool)
         if options.select is not None:
