@@ -9,7 +9,7 @@ from xr_tobs.geometry import nearest
 from xr_tobs.gp.kernels import Kernel
 from xr_tobs.gp.sites import Sites
 
-CANDIDATES = 16  # stations whose data a task reads, to choose its neighbours from
+CANDIDATES = 16  # stations with readings, from which a task chooses its neighbours
 GRID_CELLS = 4
 _SEARCHED = 96  # stations looked at, of which many may be closed in a given year
 
@@ -25,9 +25,16 @@ class Network:
     opened: np.ndarray  # (site,) hours since 1970; minus infinity if unknown
     closed: np.ndarray
 
+    def within(self, lat: np.ndarray, lon: np.ndarray, max_km: float) -> np.ndarray:
+        """Which sites are stations in range of any of these places."""
+        if not (placed := np.isfinite(lat + lon)).any() or not len(self.sites):
+            return np.zeros(len(self.sites), bool)
+        km = nearest(self.sites.lat, self.sites.lon, lat[placed], lon[placed], 1)[0][:, 0]
+        return (km <= max_km + 1e-6) & ~self.sites.gridded
+
 
 class NeighbourIndex:
-    """For each of some places, the sites in range, nearest first."""
+    """For each of some places, the sites in range, nearest first: a guess, from no data, of what it needs."""
 
     def __init__(
         self, network: Network, lat: np.ndarray, lon: np.ndarray, max_km: float, wanted: int

@@ -1,5 +1,6 @@
 """Running a job on every station and window, lazily."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +11,10 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from xr_tobs.graph import tasks
 from xr_tobs.graph.inputs import Inputs, NeighbourIndex
+from xr_tobs.graph.reserve import Reserve, shared_reserve
+from xr_tobs.graph.search import Period, Question, Search
 from xr_tobs.graph.sources import Graph, Source, lazy_arrays, unique_name
+from xr_tobs.graph.windows import CONTEXT_DAYS
 from xr_tobs.jobs.base import Job, Output
 from xr_tobs.model.prior import MARGIN_DAYS
 from xr_tobs.model.scene import Window
@@ -35,6 +39,44 @@ def _shared(graph: Graph, key: tuple[Any, ...], value: object) -> TaskRef:
     return TaskRef(key)
 
 
+@dataclass(frozen=True)
+class _Handed:
+    """The hourly data that a task is given, and what its stations need."""
+
+    question: Question
+    columns: tuple[int, int]
+    rows: np.ndarray
+    cells: np.ndarray  # (station, some) the rows of each one's grid cells; -1 for none
+
+
+def _search_and_run(
+    settings: tasks.Settings,
+    targets: tasks.Targets,
+    frame: tasks.Frame,
+    handed: _Handed,
+    reserve: Reserve,
+    parameters: np.ndarray,
+    tas: np.ndarray,
+    time_offset: np.ndarray | None,
+    *daily: np.ndarray,
+) -> tasks.Block:
+    given = [tas] if time_offset is None else [tas, time_offset]
+    search = Search(reserve, handed.columns, settings.check, handed.rows, *given)
+    chosen = [
+        [*search.nearest(lat, lon, handed.question), *cells[cells >= 0]]
+        for lat, lon, cells in zip(targets.sites.lat, targets.sites.lon, handed.cells, strict=True)
+    ]
+    near = np.unique(np.concatenate(chosen)).astype(int)
+    candidates = np.full((len(chosen), max(map(len, chosen))), -1)
+    for row, own in zip(candidates, chosen, strict=True):
+        row[: len(own)] = np.searchsorted(near, own)
+    tas, *offsets = search.arrays(near)
+    nearby = tasks.Nearby(reserve.sites[near], candidates)
+    return tasks.run_block(
+        settings, targets, frame, nearby, parameters, tas, offsets[0] if offsets else None, *daily
+    )
+
+
 def _block_layer(
     inputs: Inputs, job: Job, windows: list[Window], blocks: list[np.ndarray]
 ) -> tuple[HighLevelGraph, str]:
@@ -55,13 +97,18 @@ def _block_layer(
         tuple(daily),
     )
     index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
+    reserve, held = shared_reserve(
+        network, network.within(inputs.sites.lat, inputs.sites.lon, inputs.max_km), graph
+    )
 
     groups = []
     for rows in blocks:
         regions, region = np.unique(inputs.region[rows], return_inverse=True)
         clocks = inputs.utc_offset[rows], inputs.timezone[rows]
         targets = tasks.Targets(inputs.ids[rows], inputs.sites[rows], *clocks, region)
-        groups.append((rows, targets, parameters.take(regions, 0, len(inputs.kernel.parameters))))
+        groups.append(
+            (rows, targets, index.ranked[1][rows], parameters.take(regions, 0, len(inputs.kernel.parameters)))
+        )
 
     for w, window in enumerate(windows):
         origin = int((window.dates[0] - inputs.dates[0].astype("datetime64[D]")).astype(int))
@@ -71,19 +118,19 @@ def _block_layer(
         padding = start - origin, origin + len(window.dates) - stop
         frame = _shared(graph, (f"window-{name}", w), tasks.Frame(window, padding, network.time[begin:end]))
         candidates = index.open_during(*span).astype(np.int32)
-        for k, (rows, targets, fitted) in enumerate(groups):
+        first, last = window.dates[[CONTEXT_DAYS, -CONTEXT_DAYS - 1]].astype(np.int64).tolist()
+        question = Question(inputs.max_km, index.candidates, Period(first, last + 1))
+        for k, (rows, targets, cells, fitted) in enumerate(groups):
             own = candidates[rows]
             near = np.unique(own[own >= 0])
-            nearby = tasks.Nearby(
-                network.sites[near], np.where(own >= 0, np.searchsorted(near, own), -1).astype(np.int16)
-            )
+            handed = _Handed(question, (int(begin), int(end)), near, cells)
             hourly = tas.take(near, begin, end), offsets and offsets.take(near, begin, end)
             by_date = (source.take(rows, start, stop) for source in daily.values())
             key = (name, k, w)
             graph[key] = Task(
-                key, tasks.run_block, settings, targets, frame, nearby, fitted, *hourly, *by_date
+                key, _search_and_run, settings, targets, frame, handed, reserve, fitted, *hourly, *by_date
             )
-    needs = lazy_arrays(parameters, tas, offsets, *daily.values())
+    needs = lazy_arrays(parameters, tas, offsets, *daily.values()) + held
     return HighLevelGraph.from_collections(name, graph, dependencies=needs), name
 
 

@@ -1,10 +1,14 @@
 """Handing each task its own slice of an array, whether that is in memory or in dask chunks."""
 
 import uuid
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask._task_spec import convert_legacy_graph
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 Graph = dict[Any, Any]
@@ -12,6 +16,21 @@ Graph = dict[Any, Any]
 
 def unique_name(stem: str) -> str:
     return f"{stem}-{uuid.uuid4().hex}"
+
+
+def needed_tasks(arrays: Iterable[Any], replaced: Mapping[Any, Any], keys: Iterable[Any] = ()) -> Graph:
+    """The tasks behind the arrays' chunks, or behind `keys` of them, with those in `replaced` swapped in."""
+    arrays = list(arrays)
+    waiting = list(keys) or list(flatten([array.__dask_keys__() for array in arrays]))
+    merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
+    tasks = convert_legacy_graph(dict(merged.cull(set(waiting))))
+    graph: Graph = {}
+    while waiting:
+        key = waiting.pop()
+        if key not in graph and key in tasks:  # what a cluster already holds has no task
+            graph[key] = replaced.get(key, tasks[key])
+            waiting += graph[key].dependencies
+    return graph
 
 
 def _gather(rows: np.ndarray, groups: np.ndarray, cuts: tuple[slice, ...], *chunks: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from xr_tobs.clock import from_hours, to_hours
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.gp.kernels import Kernel, get_kernel
 from xr_tobs.graph.inputs import GRID_CELLS, NeighbourIndex, Network
-from xr_tobs.graph.regions import fit_regions, region_centres
+from xr_tobs.graph.regions import fit_regions, reach_km, region_centres, total_log_likelihood
 from xr_tobs.io.cf import check_format, finish
 from xr_tobs.normalise import (
     as_hourly,
@@ -195,15 +195,17 @@ def fit_gp(
     if targets is not around:
         _check_reach(targets, network, max_km)
 
-    centres = region_centres(network, sites_of(targets))
+    centres = region_centres(sites_of(targets), own=targets is around)
     given = None if earlier is None else earlier.values[earlier.region_of(*centres.T)]
     unchecked = around["tas"].chunks is not None and checks_enabled(around)
-    table = fit_regions(network, centres, model, given, unchecked)
+    reach = np.inf if targets is around and len(centres) == 1 else reach_km(max_km)
+    table = fit_regions(network, centres, reach, model, given, unchecked)
+    total = table.rechunk(-1).map_blocks(total_log_likelihood, drop_axis=(0, 1), meta=np.empty(()))
     settings = {"kernel": model.name, "neighbours": neighbours, "max_distance_km": max_km}
     settings["adaptive"] = bool(adaptive)
     fit = carried.drop_dims([dim for dim in FIT_DIMS[2:] if dim in carried.dims]).assign(
         parameters=(("region", "parameter"), table[:, :-2], settings),
-        log_likelihood=((), np.nansum(table[:, -2]) + np.where(table[:, -1].sum() > 0, 0, np.nan)),
+        log_likelihood=((), total),
         region_readings=(
             "region",
             table[:, -1].astype(np.int32),

@@ -3,28 +3,35 @@
 from collections.abc import Sequence
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task
 
 from xr_tobs.clock import from_hours, to_hours
 from xr_tobs.daily import to_daily
 from xr_tobs.errors import InputError
-from xr_tobs.geometry import nearest
+from xr_tobs.geometry import distances_km
 from xr_tobs.gp.kernels import get_kernel
-from xr_tobs.graph.inputs import CANDIDATES
-from xr_tobs.graph.tasks import REASON_DTYPE
+from xr_tobs.graph.inputs import CANDIDATES, GRID_CELLS
+from xr_tobs.graph.regions import reach_km
+from xr_tobs.graph.reserve import Reserve, shared_reserve
+from xr_tobs.graph.search import Period, Question, Search
+from xr_tobs.graph.sources import Graph, Source, lazy_arrays, unique_name
+from xr_tobs.graph.tasks import REASON_DTYPE, pick
 from xr_tobs.io.cf import finish
 from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.model.flags import Status
-from xr_tobs.normalise import as_hourly, hour_table
+from xr_tobs.normalise import as_hourly, checks_enabled, hour_table
 from xr_tobs.normalise.names import listing
-from xr_tobs.operations.fit_gp import fit_gp
-from xr_tobs.operations.fits import hourly_of
+from xr_tobs.operations.arguments import whole_number
+from xr_tobs.operations.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS, fit_gp
+from xr_tobs.operations.fits import hourly_of, network_of
 from xr_tobs.operations.hourly import impute, predict
 from xr_tobs.operations.results import flag_attributes, labelled
 
+_REACH_KM = reach_km(MAX_DISTANCE_KM)
 _SQUARED = {"units": "K2", "units_metadata": "temperature: difference"}
 _SCORES: dict[str, tuple[Any, dict[str, Any]]] = {
     "mse": (float, {"long_name": "mean squared error of the imputed mean"} | _SQUARED),
@@ -51,6 +58,8 @@ def _scores(near: xr.Dataset, hour: Any, sampling: Sampling, options: dict[str, 
     truth = truth.dropna("time").drop_duplicates("time")
     if not truth.size:
         raise InputError("the station has no readings")
+    if near.sizes["station"] == 1:
+        raise InputError("no other station in range has readings")
     daily = to_daily(target, hour)
     fit = fit_gp(daily, near.isel(station=slice(1, None)), **options).compute(scheduler="synchronous")
     times = truth["time"].values
@@ -71,9 +80,35 @@ def _scores(near: xr.Dataset, hour: Any, sampling: Sampling, options: dict[str, 
     }
 
 
+def _fold(frame: xr.Dataset, row: int, search: Search, count: int) -> xr.Dataset:
+    """The withheld station, then the nearest others with readings in any of its years."""
+    lat, lon = frame["lat"].values[row], frame["lon"].values[row]
+    years = np.unique(frame["time"].values[np.isfinite(search.arrays([row])[0][0])].astype("M8[Y]"))
+    sites = search.reserve.sites
+    km = np.where(sites.gridded, distances_km(lat, lon, sites.lat, sites.lon)[0], np.inf)
+    others = {int(cell) for cell in np.argsort(km, kind="stable")[: GRID_CELLS + 1] if km[cell] <= _REACH_KM}
+    for days in np.column_stack([years, years + 1]).astype("M8[D]").astype(int).tolist():
+        others.update(search.nearest(lat, lon, Question(_REACH_KM, count + 1, Period(*days))))
+    rows = [row, *sorted(others - {row})]
+    arrays = zip(("tas", "time_offset"), search.arrays(rows), strict=False)
+    marks = {"tas": frame["tas"].attrs, "time_offset": {"units": "minute"}}
+    return frame.isel(station=rows).assign(
+        {name: (("station", "time"), a, marks[name]) for name, a in arrays}
+    )
+
+
 def _withhold(
-    near: xr.Dataset, hour: Any, sampling: Sampling, options: dict[str, Any]
+    frame: xr.Dataset,
+    row: int,
+    hour: Any,
+    sampling: Sampling,
+    options: dict[str, Any],
+    reserve: Reserve,
+    *own: np.ndarray,
 ) -> dict[str, np.ndarray]:
+    """``frame`` is the hourly data without their values, and ``own`` the withheld station's."""
+    search = Search(reserve, (0, len(reserve.time)), checks_enabled(frame), np.array([row]), *own)
+    near = _fold(frame, row, search, max(CANDIDATES, 2 * options.get("neighbours", NEIGHBOURS)))
     try:
         found = _scores(near, hour, sampling, options)
     except InputError as error:
@@ -94,12 +129,27 @@ def cross_validate(
     chosen = ids if stations is None else np.atleast_1d(np.asarray(stations)).astype(str)
     if (rows := hourly.indexes["station"].get_indexer(chosen)).min(initial=0) < 0 or not len(rows):
         raise InputError(f"stations must be some of {listing(ids)}; got {listing(chosen)}.")
-    folds = []
-    for row, near in zip(rows, nearest(lat[rows], lon[rows], lat, lon, CANDIDATES + 1)[1], strict=True):
-        subset = hourly.isel(station=[row, *np.sort(near[near != row])])
-        folds.append(dask.delayed(_withhold)(subset, hour, sampling, options))
+    if hourly["tas"].ndim > 2:
+        raise InputError("The hourly data have dimensions besides station and time. Select one along them.")
+    whole_number("neighbours", options.get("neighbours", NEIGHBOURS))
+    graph: Graph = {}
+    network, label = network_of(hourly), unique_name("withhold")
+    sources = [Source(array, graph) for array in (network.tas, network.time_offset) if array is not None]
+    reserve, held = shared_reserve(
+        network, network.within(lat[rows], lon[rows], _REACH_KM) | network.sites.gridded, graph
+    )
+    frame = hourly.drop_vars(list(hourly.data_vars)).assign(tas=((), np.nan, hourly["tas"].attrs))
+    for k, row in enumerate(rows.tolist()):
+        own = (source.take(np.array([row]), 0, len(network.time)) for source in sources)
+        graph[label, k] = Task((label, k), _withhold, frame, row, hour, sampling, options, reserve, *own)
+    layers = HighLevelGraph.from_collections(label, graph, dependencies=lazy_arrays(*sources) + held)
+    folds: Any = da.Array(layers, label, ((1,) * len(rows),), meta=np.empty(0, object))
     variables = {
-        name: ("station", da.concatenate([da.from_delayed(fold[name], (1,), dtype) for fold in folds]), attrs)
+        name: (
+            "station",
+            folds.map_blocks(pick, name, name=unique_name(name), meta=np.empty(0, dtype)),
+            attrs,
+        )
         for name, (dtype, attrs) in _SCORES.items()
     }
     result = labelled(variables, {}, hourly.isel(station=rows))
