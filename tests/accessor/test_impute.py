@@ -118,7 +118,8 @@ def test_a_real_thermometer_bounds_the_hours_and_its_reading_pins_the_curve():
     hourly = network()
     daily = thermometer(hourly, 8, at_obs=True)
     draws = fitted(daily, hourly).tobs.impute(8, 60, seed=0)
-    again = draws.tobs.to_daily(8, closed=True).isel(time=slice(1, None))
+    hours_alone = draws.assign(tas=draws.tas.assign_attrs(extremes="sampled"))
+    again = hours_alone.tobs.to_daily(8, closed=True).isel(time=slice(1, None))
     assert (again.tasmax < daily.tasmax + 0.06).all() and (again.tasmin > daily.tasmin - 0.06).all()
     assert 0.1 < (daily.tasmax - again.tasmax).mean() < 0.6
     at_reading = draws.tas.sel(time=daily.time.values + np.timedelta64(14, "h"))

@@ -120,7 +120,8 @@ def test_every_value(data_folder, pattern):
 def test_by_year(data_folder):
     path = data_folder / "formats/ghcnd_by_year/1750.csv.gz"
     expected = [value for _, value in by_station(path)]
-    tasmax = read_daily(path).tasmax
+    ds = read_daily(path)
+    tasmax = ds.tasmax.where(ds.tasmax_window_hours.isnull())
     assert tasmax.count() == len(expected) and tasmax.sum() == pytest.approx(sum(expected))
 
 
