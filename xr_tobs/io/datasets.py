@@ -198,8 +198,9 @@ def as_records(ds: xr.Dataset, name: str, options: Options) -> Records:
         if variable in ds:
             values = ds[variable].values.ravel().astype(float)
             records.add_temperatures(variable, rows, values, "degC", keep_gaps=variable != "tas")
-    if "obs_hour" in ds:
-        records.add_detail("obs_hour", rows, ds["obs_hour"].values.ravel().astype(float))
+    for detail in ("obs_hour", "tasmax_window_hours", "tasmin_window_hours"):
+        if detail in ds:
+            records.add_detail(detail, rows, ds[detail].values.ravel().astype(float))
     return records
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
 from xr_tobs.normalise.arrays import broadcast, place, warn
+from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.layout import Layout, layout_of, require, temperature_name
 from xr_tobs.normalise.screening import screen_daily, screen_hourly
 from xr_tobs.normalise.stations import station_coords, with_zones
@@ -152,7 +153,7 @@ def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
     ``time_offset``, the minutes from each time to its reading, is kept. With `clock`, stations without a
     clock get the zone of their position.
     """
-    name = require(ds, "tas")
+    name, ds = require(ds, "tas"), on_valid_times(ds)
     layout = layout_of(ds, name)
     axis = hourly_axis(ds, layout, name)
     coords = station_coords(ds, layout)

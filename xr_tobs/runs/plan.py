@@ -14,6 +14,7 @@ from xr_tobs.clock import reading_times
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import unit_vectors
 from xr_tobs.graph.inputs import NeighbourIndex
+from xr_tobs.graph.regions import reach_km
 from xr_tobs.graph.sources import unique_name
 from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table
@@ -182,12 +183,12 @@ class Plan:
         """Which hourly stations could serve a target, or the fit of a region."""
         network, attrs = network_of(self.hourly), self.fit["parameters"].attrs
         lat, lon = self.daily["lat"].values, self.daily["lon"].values
-        serving = NeighbourIndex(network, lat, lon, float(attrs["max_distance_km"]), int(attrs["neighbours"]))
-        fitting = NeighbourIndex(network, *self.parameters.centres.T, np.inf, 0)  # type: ignore[call-arg]
-        used = np.zeros(len(network.sites) + 1, bool)  # the last stands for none
-        for rows in (*serving.ranked, fitting.open_during(network.time[0], network.time[-1])):
-            used[rows] = True
-        return used[:-1]
+        max_km, centres = float(attrs["max_distance_km"]), self.parameters.centres
+        used = network.within(lat, lon, max_km)
+        used |= network.within(centres[:, 0], centres[:, 1], reach_km(max_km))
+        cells = NeighbourIndex(network, lat, lon, max_km, 0).ranked[1]
+        used[cells[cells >= 0]] = True
+        return used
 
     def settings(self) -> dict[str, Any]:
         """All that decides the result, apart from the temperatures and the fitted parameters."""

@@ -14,7 +14,7 @@ from dask.core import flatten
 from dask.task_spec import Task, TaskRef
 
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.graph.sources import Graph, unique_name
+from xr_tobs.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.model.flags import Status
 from xr_tobs.normalise.names import listing
 from xr_tobs.operations.arguments import whole_number
@@ -22,7 +22,7 @@ from xr_tobs.operations.results import report
 from xr_tobs.runs.folder import MANIFEST, RUN_ATTRIBUTE, Folder, Manifest, claimed, part_path, write_part
 from xr_tobs.runs.plan import OPERATIONS, Plan
 from xr_tobs.runs.reading import Parts
-from xr_tobs.runs.scheduling import Work, compute_all, needed_tasks, progress_bar
+from xr_tobs.runs.scheduling import Work, compute_all, progress_bar
 from xr_tobs.runs.survey import Survey, survey
 
 _ADVICE = "Resume it with what it was started with, or give a new folder."

@@ -11,10 +11,7 @@ from typing import Any
 
 import dask
 import dask.threaded
-from dask._task_spec import convert_legacy_graph
 from dask.callbacks import Callback
-from dask.core import flatten
-from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 from tqdm import tqdm
 
@@ -31,21 +28,6 @@ class Work:
     key: Any  # of the result, which should be small
     width: int  # how many threads it can keep busy
     amount: int  # its share of the progress bar
-
-
-def needed_tasks(arrays: Iterable[Any], replaced: Mapping[Any, Any], keys: Iterable[Any] = ()) -> Graph:
-    """The tasks behind the arrays' chunks, or behind `keys` of them, with those in `replaced` swapped in."""
-    arrays = list(arrays)
-    waiting = list(keys) or list(flatten([array.__dask_keys__() for array in arrays]))
-    merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
-    tasks = convert_legacy_graph(dict(merged.cull(set(waiting))))
-    graph: Graph = {}
-    while waiting:
-        key = waiting.pop()
-        if key not in graph and key in tasks:  # what a cluster already holds has no task
-            graph[key] = replaced.get(key, tasks[key])
-            waiting += graph[key].dependencies
-    return graph
 
 
 def progress_bar(label: str, total: int, unit: str, shown: bool, done: int = 0) -> tqdm:

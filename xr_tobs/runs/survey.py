@@ -14,8 +14,8 @@ from dask.task_spec import Task, TaskRef
 from tqdm import tqdm
 
 from xr_tobs.errors import DataWarning
-from xr_tobs.graph.sources import Graph, unique_name
-from xr_tobs.runs.scheduling import Work, compute_all, needed_tasks
+from xr_tobs.graph.sources import Graph, needed_tasks, unique_name
+from xr_tobs.runs.scheduling import Work, compute_all
 
 _ROWS_A_GRAPH = 64
 _LOST_FILE = re.compile(r"Station (.+?) is NaN for want of .+?\. (.*)", re.DOTALL)  # from the lazy readers
