@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.jobs.base import Job, Outcome, Output
-from xr_tobs.jobs.drawing import Habit, Sampling
-from xr_tobs.jobs.imputation import judge_convergence
+from xr_tobs.jobs.convergence import Mixing
+from xr_tobs.jobs.drawing import FEWEST_DRAWS, Habit, Sampling
 from xr_tobs.jobs.remarks import missing_flags, remarked, which_days
 from xr_tobs.model import guard
 from xr_tobs.model.flags import Flag, Status
@@ -15,11 +15,10 @@ from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import AT_OBS, bridged
 from xr_tobs.model.rereading import Rereader, diurnal_spans
 from xr_tobs.model.scene import Scene
-from xr_tobs.sampling.diagnostics import ess, rhat
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-_FEWEST_DRAWS = 48
+_LEAST_FOCUS, _MOST_FOCUS = 0.15, 8.0
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,6 +34,16 @@ def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.nd
     return mean, sd
 
 
+def _focus(posterior: Posterior, readers: list[Rereader], errors: np.ndarray) -> None:
+    """Spend sweeps in proportion to the Monte Carlo error that rests on each day: most days are certain.
+
+    ``errors`` are those of the (days, 2) results, as multiples of their root mean square.
+    """
+    by_side = [read.by_old_day(errors[:, side]) for side, read in enumerate(readers)]
+    posterior.problem.focus[:] = np.clip(FOC * np.maximum(*by_side), _LEAST_FOCUS, _MOST_FOCUS)
+
+
+import os; FOC=float(os.environ.get("FOC",.7))
 @dataclass(frozen=True)
 class Correction(Job):
     sampling: Sampling
@@ -95,14 +104,6 @@ class Correction(Job):
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[scene.window.core].T
         return arrays
 
-    def _precise_enough(self, draws: np.ndarray) -> bool:
-        """Whether the Monte Carlo error of the daily means is within the tolerance, in root mean square."""
-        if self.keep_samples or draws.shape[0] * draws.shape[1] < _FEWEST_DRAWS:
-            return False
-        variance = draws.var(axis=(0, 1))
-        squared_errors = np.nan_to_num(variance / ess(draws.astype(np.float32)))
-        return squared_errors.sum() < self.tolerance**2 * np.isfinite(variance).sum()
-
     def _draw(
         self,
         scene: Scene,
@@ -112,22 +113,33 @@ class Correction(Job):
         needed: np.ndarray,
         outcome: Outcome,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """New extremes of shape (chains, draws, days, 2), and the share that unrecorded days set."""
+        """New extremes of shape (samples, days, 2), and the share that unrecorded days set."""
         readers = [[Rereader(each, side, spans[side]) for side in range(2)] for each in posteriors]
-        rng, batches = np.random.default_rng(scene.seed(self.sampling.seed, 1)), []
-        for batch in self.sampling.batches(scene, habits, posteriors):
+        sampling, tolerance = self.sampling, 0 if self.keep_samples else self.tolerance
+        rng, batches = np.random.default_rng(scene.seed(sampling.seed, 1)), []
+        for batch in sampling.batches(scene, habits, posteriors, sampling.most):
             pairs = zip(readers, batch, strict=True)
             batches.append(
                 np.concatenate([np.stack([read(x, rng) for read in both], -1) for both, x in pairs])
             )
             draws = np.concatenate(batches, axis=1)
-            if self._precise_enough(draws[:, :, needed]):
+            mixing = Mixing.of(draws[:, :, needed], [each.chains for each in habits])
+            settled = mixing.error <= tolerance and draws.shape[0] * draws.shape[1] >= FEWEST_DRAWS
+            if (settled if tolerance else sampling.has_enough(batches)) and not mixing.complaint:
                 break
-        if len(habits) == 1:
-            used = draws[:, :, needed].astype(np.float32)
-            judge_convergence(outcome, np.nan_to_num(rhat(used), nan=1), ess(used), used.shape)
+            errors = np.zeros(needed.shape)
+            errors[needed] = mixing.errors
+            for posterior, both in zip(posteriors, readers, strict=True):
+                _focus(posterior, both, errors / max(mixing.error, 1e-6))
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
+        if 0 < tolerance < mixing.error and sampling.samples >= FEWEST_DRAWS:
+            reason = f"the Monte Carlo error is {mixing.error:.2g} °C, above the tolerance; raise samples="
+            outcome.note(Status.OK, reason)
         unrecorded = np.sum([[read.unrecorded for read in both] for both in readers], axis=0).T
-        return draws, unrecorded / (draws.shape[0] * draws.shape[1])
+        unrecorded /= draws.shape[0] * draws.shape[1]
+        if tolerance and sampling.samples >= FEWEST_DRAWS:
+            return draws.reshape(-1, *draws.shape[2:]), unrecorded
+        return sampling.flattened(sampling.thinned(draws)), unrecorded
 
     def _write(
         self, scene: Scene, arrays: dict[str, np.ndarray], draws: np.ndarray, chosen: np.ndarray
@@ -135,7 +147,7 @@ class Correction(Job):
         """The (days, 2) mask says which values the draws are to give."""
         core, record = scene.window.core, scene.record
         for side, name in enumerate(EXTREMES):
-            samples, own = self.sampling.flattened(draws[..., side]), chosen[core, side]
+            samples, own = draws[..., side], chosen[core, side]
             mean, sd = _summarise(samples, record.values[:, side])
             arrays[name][own], arrays[f"{name}_sd"][own] = mean[core][own], sd[core][own]
             arrays[f"{name}_adjustment"][:] = arrays[name] - record.values[core, side]
@@ -165,7 +177,7 @@ class Correction(Job):
             draws, unrecorded = self._draw(scene, habits, posteriors, spans, needed, outcome)
             as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
             excessive = guard.too_large(
-                np.where(as_read, draws.mean(axis=(0, 1)) - recorded, np.nan), recorded
+                np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded
             )
             if days := which_days(scene, excessive):
                 outcome.note(

@@ -14,6 +14,9 @@ from xr_tobs.model.scene import Scene
 from xr_tobs.sampling import get_sampler
 from xr_tobs.sampling.problem import Tuning
 
+FEWEST_DRAWS = 48  # from which a Monte Carlo error can be told
+_MOST_DRAWS = 512
+
 
 class Habit(NamedTuple):
     """One account of how the record was made, and the number of chains that follow it."""
@@ -36,6 +39,25 @@ class Sampling:
     def monthly(self) -> bool:
         """Whether the sampler is so slow that a task draws a month, and not a year."""
         return self.sampler != "gibbs"
+
+    @property
+    def draws(self) -> int:
+        """For each chain, to give the samples."""
+        return -(-self.samples // self.chains)
+
+    @property
+    def most(self) -> int:
+        """The draws to which a chain may go on, where the samples do not settle the matter."""
+        if self.monthly or self.samples < FEWEST_DRAWS:  # too slow, or only a quick look is wanted
+            return self.draws
+        return max(self.draws, _MOST_DRAWS // self.chains)
+
+    def has_enough(self, batches: list[np.ndarray]) -> bool:
+        return sum(batch.shape[1] for batch in batches) >= self.draws
+
+    def thinned(self, draws: np.ndarray) -> np.ndarray:
+        """Of (chains, draws, ...), as many as were asked for, evenly spaced and ending with the last."""
+        return draws[:, np.arange(1, self.draws + 1) * draws.shape[1] // self.draws - 1]
 
     def described(self) -> dict[str, object]:
         """For a result's history."""
@@ -60,10 +82,10 @@ class Sampling:
         return [Habit(record.redated(dating), hours, dating, self.chains)]
 
     def batches(
-        self, scene: Scene, habits: list[Habit], posteriors: list[Posterior]
+        self, scene: Scene, habits: list[Habit], posteriors: list[Posterior], draws: int
     ) -> Iterator[list[np.ndarray]]:
         """Each habit's next batch of shape (its chains, some draws, its elements), all in step."""
-        sample, draws = get_sampler(self.sampler), -(-self.samples // self.chains)
+        sample = get_sampler(self.sampler)
         streams = [
             sample(
                 each.problem,

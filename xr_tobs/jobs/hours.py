@@ -58,7 +58,7 @@ class Concordance(Job):
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         record, sampling, midnights = scene.record, self.sampling, scene.record.readings(24.0)
-        sample, draws = get_sampler(sampling.sampler), -(-sampling.samples // sampling.chains)
+        sample, draws = get_sampler(sampling.sampler), sampling.draws
         for index, hour in enumerate(HOURS):
             hours = np.full(len(record.dates), hour)
             posterior = build_posterior(prior, record, hours, scene.window.core, trusting=True)

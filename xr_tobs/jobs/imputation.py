@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.jobs.base import Job, Outcome, Output
+from xr_tobs.jobs.convergence import Mixing
 from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.jobs.remarks import missing_flags, remarked
 from xr_tobs.model.flags import Flag, Status
@@ -12,13 +13,6 @@ from xr_tobs.model.posterior import build_posterior, covering_hours
 from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import Record
 from xr_tobs.model.scene import Scene, Window
-from xr_tobs.sampling.diagnostics import ess, rhat
-
-POOR_RHAT = 1.3
-POOR_SHARE = 0.03  # of times; a few days whose peak may lie at either end always mix slowly
-POOR_ESS_SHARE = 0.1  # of the draws, at the median time
-_FEWEST_POOR = 10
-_FEWEST_JUDGED_DRAWS = 12  # in a chain
 
 
 def _own_times(window: Window, record: Record, hours: np.ndarray) -> np.ndarray:
@@ -28,20 +22,6 @@ def _own_times(window: Window, record: Record, hours: np.ndarray) -> np.ndarray:
     stop = np.inf if window.last else ends[window.core.stop - 1]
     times = window.instants[window.written]
     return (times > start + 1e-4) & (times <= stop + 1e-4)
-
-
-def judge_convergence(outcome: Outcome, rhats: np.ndarray, sizes: np.ndarray, shape: tuple[int, ...]) -> None:
-    """``shape`` starts with the numbers of chains and of draws in each."""
-    known = np.isfinite(rhats + sizes)
-    if shape[1] < _FEWEST_JUDGED_DRAWS or not known.any():
-        return
-    poor, typical = np.mean(rhats[known] > POOR_RHAT), np.median(sizes[known])
-    if poor > max(POOR_SHARE, _FEWEST_POOR / known.sum()) or typical < POOR_ESS_SHARE * shape[0] * shape[1]:
-        outcome.note(
-            Status.POOR_CONVERGENCE,
-            f"R-hat exceeds {POOR_RHAT} for {poor:.0%} of values and the median ESS is {typical:.0f}; "
-            "check the hour, or raise warmup= and thin=",
-        )
 
 
 class Prediction(Job):
@@ -86,17 +66,23 @@ class Imputation(Job):
         posteriors = [build_posterior(prior, each.record, each.hours, window.core, wanted) for each in habits]
         times = window.instants[window.written]
         picks = [each.locate(times) for each in posteriors]
-        batches = [
-            np.concatenate([part.take(pick, axis=-1) for part, pick in zip(batch, picks, strict=True)])
-            for batch in sampling.batches(scene, habits, posteriors)
-        ]
-        draws = np.concatenate(batches, axis=1)
+        batches = []
+        for batch in sampling.batches(scene, habits, posteriors, sampling.most):
+            pairs = zip(batch, picks, strict=True)
+            batches.append(np.concatenate([part.take(pick, axis=-1) for part, pick in pairs]))
+            if sampling.has_enough(batches):
+                mixing = Mixing.of(draws := np.concatenate(batches, axis=1))
+                if len(habits) > 1 or not mixing.complaint:  # chains under different habits are meant to differ
+                    break
+        else:
+            outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
         del batches
+        if draws.shape[1] > sampling.draws:
+            mixing = Mixing.of(draws := sampling.thinned(draws))
         own = np.repeat(
             [_own_times(window, each.record, each.hours) for each in habits], [h.chains for h in habits], 0
         )
-        rhats, sizes = rhat(draws), ess(draws)
-        arrays["rhat"][own[0]], arrays["ess"][own[0]] = rhats[own[0]], sizes[own[0]]
+        arrays["rhat"][own[0]], arrays["ess"][own[0]] = mixing.rhat[own[0]], mixing.ess[own[0]]
         np.copyto(draws, np.nan, where=~own[:, None])
         arrays["tas"] = sampling.flattened(draws)
         likeliest = int(np.argmax([each.chains for each in habits]))
@@ -110,5 +96,3 @@ class Imputation(Job):
             )
         if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
             outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")
-        if len(habits) == 1:  # chains under different habits are meant to differ
-            judge_convergence(outcome, rhats[own[0]], sizes[own[0]], draws.shape)

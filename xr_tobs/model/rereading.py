@@ -102,6 +102,12 @@ class Rereader:
             self.excess = thermometer.excess_above if side == MAX else thermometer.excess_below
         self.unrecorded = np.zeros(len(spans))
 
+    def by_old_day(self, values: np.ndarray) -> np.ndarray:
+        """For each of the problem's days, the largest of these values among the new windows that it meets."""
+        result = np.zeros(len(self.old) + 1)  # the last stands for none
+        np.maximum.at(result, self.pieces[:, 1], values[self.pieces[:, 0]])
+        return result[:-1]
+
     def __call__(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """From (chains, draws, n) to (chains, draws, windows)."""
         signed = self.sign * draws.reshape(-1, draws.shape[-1])

@@ -55,7 +55,7 @@ def _model(problem: Problem) -> Model:
         reach=problem.precision_band.shape[1] - 1,
         mean=np.array(problem.mean, np.float32),
         pull=((1 - OVER_RELAXATION) / diagonal).astype(np.float32),
-        spread=np.sqrt((1 - OVER_RELAXATION**2) / diagonal).astype(np.float32),
+        sd=np.sqrt(1 / diagonal).astype(np.float32),
         first_day=np.where(outside, days, first_day).astype(np.uint32),
         last_day=np.where(outside, days, last_day).astype(np.uint32),
         start=start,
@@ -121,16 +121,13 @@ def sample(
     density = np.median(model.stop - model.start) / 25 if len(model.start) else 1
     effort = float(np.clip(density**2, 1, MOST_EFFORT))
     warmup = round(WARMUP * effort) if tuning.warmup is None else tuning.warmup
+    thin = tuning.thin or round((THERMOMETER_THIN if problem.thermometer else THIN) * effort)
     for done in range(0, draws, BATCH):
         batch = np.empty((chains, min(BATCH, draws - done), len(problem.mean)), np.float32)
         for chain, kept in zip(states, batch, strict=True):
             refresh(model, chain)
-            run(model, chain, 0 if done else warmup)
+            run(model, chain, 0 if done else warmup, problem.focus)
             for row in kept:
-                run(
-                    model,
-                    chain,
-                    tuning.thin or round((THERMOMETER_THIN if problem.thermometer else THIN) * effort),
-                )
+                run(model, chain, thin, problem.focus)
                 row[:] = chain.x
         yield batch

@@ -12,10 +12,12 @@ import numpy as np
 from xr_tobs.compiled import inner_loop
 from xr_tobs.sampling.banded import LANES, add_row
 
-OVER_RELAXATION = -0.8
+OVER_RELAXATION = -0.92
+_FRESH_SHARE = np.float32(math.sqrt(1 - OVER_RELAXATION**2))
 SWAPS = 4  # proposed for each extreme in each sweep
 NORMAL_BITS = 12
-_FARTHEST_RIVAL = 6.0  # in steps of the two elements, beyond which an exchange of peaks is not tried
+_FARTHEST_RIVAL = 4.5  # in standard deviations of the two elements, beyond which an exchange of peaks is not tried
+_NARROWEST_HUMP = 3  # elements to either side
 _DAYS_AT_ONCE = 40
 _SWEEPS_AT_ONCE = 8
 _HOPELESS = -12.0  # a log ratio below which no random number is spent
@@ -32,7 +34,7 @@ class Model(NamedTuple):
     reach: int  # the bandwidth
     mean: np.ndarray  # (n,)
     pull: np.ndarray  # (n,) the over-relaxed step for each unit of gradient
-    spread: np.ndarray  # (n,) the standard deviation of that step
+    sd: np.ndarray  # (n,) of each element given the others
     first_day: np.ndarray  # (n,) the day that holds each element
     last_day: np.ndarray  # (n,) the same, except at a reset, which two days hold
     start: np.ndarray  # (days,)
@@ -72,12 +74,17 @@ def _normal(model: Model, chain: Chain) -> float:
 
 
 @inner_loop
+def _uniform(chain: Chain) -> float:
+    return float(np.int64(_bits(chain) >> np.uint64(11))) * 2.0**-53
+
+
+@inner_loop
 def _accept(chain: Chain, log_ratio: float) -> bool:
     if log_ratio >= 0:
         return True
     if log_ratio < _HOPELESS:
         return False
-    return float(np.int64(_bits(chain) >> np.uint64(11))) * 2.0**-53 < math.exp(np.float32(log_ratio))
+    return _uniform(chain) < math.exp(np.float32(log_ratio))
 
 
 @inner_loop
@@ -182,7 +189,7 @@ def _update_elements(model: Model, chain: Chain, begin: int, end: int) -> None:
         first, last = model.first_day[i], model.last_day[i]
         high, low = min(level[first, 0], level[last, 0]), max(level[first, 1], level[last, 1])
         old = x[i]
-        step = model.spread[i] * _normal(model, chain)
+        step = _FRESH_SHARE * model.sd[i] * _normal(model, chain)
         step -= model.pull[i] * chain.gradient[np.uint64(signed + model.reach)]
         new = old + step
         if max(old, new) < high and min(old, new) > low:
@@ -264,9 +271,7 @@ def _exchange_peaks(model: Model, chain: Chain, day: int, side: int) -> None:
         return
     j = _extreme_in(x, pivot + 1, stop, side) if i < pivot else _extreme_in(x, start, pivot, side)
     base, held, rival = x[pivot], x[i], x[j]
-    if sign * (rival - base) < 1e-3 or abs(held - rival) > _FARTHEST_RIVAL * (
-        model.spread[i] + model.spread[j]
-    ):
+    if sign * (rival - base) < 1e-3 or abs(held - rival) > _FARTHEST_RIVAL * (model.sd[i] + model.sd[j]):
         return
     before = (rival - base) / (held - base) if i < pivot else (held - base) / (rival - base)
     for k in range(start, stop):
@@ -285,6 +290,67 @@ def _exchange_peaks(model: Model, chain: Chain, day: int, side: int) -> None:
         return
     for k in range(start, stop):
         add_row(chain.gradient, model.rows, k, x[k] - steps[k - start])
+
+
+@inner_loop
+def _rival(x: np.ndarray, start: int, stop: int, side: int, holder: int, apart: int) -> int:
+    """The most extreme element that is at least ``apart`` from the holder, or -1."""
+    before = _extreme_in(x, start, holder - apart + 1, side) if holder - apart >= start else -1
+    after = _extreme_in(x, holder + apart, stop, side) if holder + apart < stop else -1
+    if before < 0 or after < 0:
+        return max(before, after)
+    return before if (x[before] > x[after]) == (side == 0) else after
+
+
+@inner_loop
+def _shape_humps(model: Model, chain: Chain, day: int, side: int, j: int, half: int, begin: int, end: int) -> bool:
+    """Put the steps of a hand-over to j in ``chain.steps``; false if they would disturb another extreme."""
+    x, level, i = chain.x, chain.level, chain.holder[day, side]
+    for k in range(begin, end):
+        hump = max(half - abs(k - j), 0) - max(half - abs(k - i), 0)
+        first, last, peak = model.first_day[k], model.last_day[k], k in (i, j)
+        for own in (first, last):
+            if not peak and k in (chain.holder[own, 0], chain.holder[own, 1]):
+                hump = 0
+        chain.steps[k - begin] = step = (x[i] - x[j]) * np.float32(hump) / np.float32(half)
+        for own in (first, last):
+            passed_on = side if peak and own == day else -1
+            above = passed_on != 0 and max(x[k], x[k] + step) >= level[own, 0]
+            below = passed_on != 1 and min(x[k], x[k] + step) <= level[own, 1]
+            if hump and (above or below):
+                return False
+    return True
+
+
+@inner_loop
+def _hand_over(model: Model, chain: Chain, day: int, side: int) -> None:
+    """Lower the curve around the extreme, and raise it around its rival, until the two have changed places.
+
+    The two humps reach into the adjacent days, so this moves an extreme to or from a reset without a tear.
+    """
+    x, steps, half = chain.x, chain.steps, _NARROWEST_HUMP + np.int64(_bits(chain) >> np.uint64(62))
+    i, start, stop = chain.holder[day, side], model.start[day], model.stop[day]
+    j = _rival(x, start, stop, side, i, half)
+    if j < 0 or abs(x[i] - x[j]) > _FARTHEST_RIVAL * (model.sd[i] + model.sd[j]):
+        return
+    held, rival = x[i], x[j]
+    begin, end = max(min(i, j) - half + 1, 0), min(max(i, j) + half, len(x))
+    if not _shape_humps(model, chain, day, side, j, half, begin, end):
+        return
+    score = _log_likelihood(model, day, side, j, held) if model.rounding > 0 else 0.0
+    if not _accept(chain, _prior_ratio(model, chain, begin, end - begin) + score - chain.score[day, side]):
+        return
+    for k in range(begin, end):
+        steps[k - begin], x[k] = x[k], x[k] + steps[k - begin]  # now the old values
+    x[i], x[j] = rival, held
+    if _rival(x, start, stop, side, j, half) != i:  # the move would have no reverse
+        for k in range(begin, end):
+            x[k] = steps[k - begin]
+        return
+    chain.holder[day, side], chain.score[day, side] = j, score
+    for k in range(begin, end):
+        if x[k] != steps[k - begin]:
+            add_row(chain.gradient, model.rows, k, x[k] - steps[k - begin])
 
 
 @inner_loop
@@ -323,25 +389,31 @@ def refresh(model: Model, chain: Chain) -> None:
 
 
 @inner_loop
-def _update_day(model: Model, chain: Chain, day: int) -> None:
+def _update_day(model: Model, chain: Chain, day: int, hard: bool) -> None:
     begin = max(model.start[day], model.stop[day - 1]) if day else model.start[0]  # a reset is updated once
     _update_elements(model, chain, begin, model.stop[day])
     for side in range(2):
         if chain.holder[day, side] >= 0:
             _swap_extreme(model, chain, day, side)
             _exchange_peaks(model, chain, day, side)
+            if hard:
+                _hand_over(model, chain, day, side)
             if model.rounding > 0:
                 _nudge_extreme(model, chain, day, side)
 
 
 @inner_loop
-def run(model: Model, chain: Chain, sweeps: int) -> None:
-    """Sweep one stretch of days a few times before the next, while its rows of Q are in the cache."""
+def run(model: Model, chain: Chain, sweeps: int, focus: np.ndarray) -> None:
+    """Sweep one stretch of days a few times before the next, while its rows of Q are in the cache.
+
+    In a sweep, each day is updated ``focus`` times on average.
+    """
     days = len(model.start)
     for done in range(0, sweeps, _SWEEPS_AT_ONCE):
         shift = np.int64(_bits(chain) >> np.uint64(32)) % _DAYS_AT_ONCE
         for first in range(-shift, days, _DAYS_AT_ONCE):
             for _ in range(min(_SWEEPS_AT_ONCE, sweeps - done)):
                 for day in range(max(first, 0), min(first + _DAYS_AT_ONCE, days)):
-                    _update_day(model, chain, day)
+                    for _ in range(int(focus[day] + _uniform(chain))):
+                        _update_day(model, chain, day, focus[day] > 1)
         _redraw_free(model, chain)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -37,6 +38,11 @@ class Problem:
     maxima: np.ndarray  # (days,); NaN where not recorded
     minima: np.ndarray  # (days,)
     thermometer: Thermometer | None = None  # None: the record is the extremes of the elements themselves
+
+    @cached_property
+    def focus(self) -> np.ndarray:
+        """The effort that each day deserves, 1 being usual. A caller may rewrite it between two batches."""
+        return np.ones(len(self.start))
 
 
 @dataclass(frozen=True)
