@@ -72,7 +72,11 @@ def _best_lags(sums: np.ndarray, spell_days: int | None) -> tuple[np.ndarray, np
     scatter = np.sqrt(np.maximum(total(slopes**2), 0)) / size
     error = np.take_along_axis(scatter, best, -1)[..., 0] / curvature
     noise = np.take_along_axis(np.sqrt(np.maximum(total(sums[:, 0] ** 2), 0)) / size, best, -1)[..., 0]
-    clear = (total(np.sign(sums[:, 1].sum(axis=-1))) > _FEWEST_DAYS - 0.5) & (peak > _STEADY * noise) & (error < 1)
+    clear = (
+        (total(np.sign(sums[:, 1].sum(axis=-1))) > _FEWEST_DAYS - 0.5)
+        & (peak > _STEADY * noise)
+        & (error < 1)
+    )
     return np.where(clear, best[..., 0] - 12 + (late - early) / 2 / curvature, np.nan), error
 
 

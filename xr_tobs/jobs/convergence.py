@@ -11,7 +11,7 @@ POOR_SHARE = 0.03  # of values; a few days whose peak may lie at either end alwa
 POOR_ESS_SHARE = 0.1  # of the draws, for the median value
 _ENOUGH_ESS = 25  # however many draws that took
 _FEWEST_POOR = 10
-_FEWEST_JUDGED_DRAWS = 12  # in a chain
+FEWEST_JUDGED_DRAWS = 12  # in a chain
 _NEGLIGIBLE_SD = 0.1  # °C: it does not matter how a value mixes that varies by less
 
 
@@ -46,7 +46,7 @@ class Mixing:
     def complaint(self) -> str:
         """Why the draws are not to be trusted; empty if they are, or are too few to judge."""
         judged = (self.variance > _NEGLIGIBLE_SD**2) & np.isfinite(self.ess)
-        if self.draws < _FEWEST_JUDGED_DRAWS or judged.sum() < _FEWEST_POOR:
+        if self.draws < FEWEST_JUDGED_DRAWS or judged.sum() < _FEWEST_POOR:
             return ""
         poor, typical = np.count_nonzero(self.rhat[judged] > POOR_RHAT), np.median(self.ess[judged])
         wanted = min(POOR_ESS_SHARE * self.chains * self.draws, _ENOUGH_ESS)

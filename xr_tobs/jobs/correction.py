@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.jobs.base import Job, Outcome, Output
-from xr_tobs.jobs.convergence import Mixing
-from xr_tobs.jobs.drawing import FEWEST_DRAWS, Habit, Sampling
+from xr_tobs.jobs.drawing import Sampling
+from xr_tobs.jobs.new_extremes import NewExtremes
 from xr_tobs.jobs.remarks import missing_flags, remarked, which_days
 from xr_tobs.model import guard
 from xr_tobs.model.flags import Flag, Status
-from xr_tobs.model.posterior import Posterior, build_posterior
+from xr_tobs.model.posterior import build_posterior
 from xr_tobs.model.prior import Prior
 from xr_tobs.model.record import AT_OBS, bridged
-from xr_tobs.model.rereading import Rereader, diurnal_spans
+from xr_tobs.model.rereading import diurnal_spans
 from xr_tobs.model.scene import Scene
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-_LEAST_FOCUS, _MOST_FOCUS = 0.15, 8.0
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,16 +33,6 @@ def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.nd
     return mean, sd
 
 
-def _focus(posterior: Posterior, readers: list[Rereader], errors: np.ndarray) -> None:
-    """Spend sweeps in proportion to the Monte Carlo error that rests on each day: most days are certain.
-
-    ``errors`` are those of the (days, 2) results, as multiples of their root mean square.
-    """
-    by_side = [read.by_old_day(errors[:, side]) for side, read in enumerate(readers)]
-    posterior.problem.focus[:] = np.clip(FOC * np.maximum(*by_side), _LEAST_FOCUS, _MOST_FOCUS)
-
-
-import os; FOC=float(os.environ.get("FOC",.7))
 @dataclass(frozen=True)
 class Correction(Job):
     sampling: Sampling
@@ -104,43 +93,6 @@ class Correction(Job):
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[scene.window.core].T
         return arrays
 
-    def _draw(
-        self,
-        scene: Scene,
-        habits: list[Habit],
-        posteriors: list[Posterior],
-        spans: np.ndarray,
-        needed: np.ndarray,
-        outcome: Outcome,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """New extremes of shape (samples, days, 2), and the share that unrecorded days set."""
-        readers = [[Rereader(each, side, spans[side]) for side in range(2)] for each in posteriors]
-        sampling, tolerance = self.sampling, 0 if self.keep_samples else self.tolerance
-        rng, batches = np.random.default_rng(scene.seed(sampling.seed, 1)), []
-        for batch in sampling.batches(scene, habits, posteriors, sampling.most):
-            pairs = zip(readers, batch, strict=True)
-            batches.append(
-                np.concatenate([np.stack([read(x, rng) for read in both], -1) for both, x in pairs])
-            )
-            draws = np.concatenate(batches, axis=1)
-            mixing = Mixing.of(draws[:, :, needed], [each.chains for each in habits])
-            settled = mixing.error <= tolerance and draws.shape[0] * draws.shape[1] >= FEWEST_DRAWS
-            if (settled if tolerance else sampling.has_enough(batches)) and not mixing.complaint:
-                break
-            errors = np.zeros(needed.shape)
-            errors[needed] = mixing.errors
-            for posterior, both in zip(posteriors, readers, strict=True):
-                _focus(posterior, both, errors / max(mixing.error, 1e-6))
-        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
-        if 0 < tolerance < mixing.error and sampling.samples >= FEWEST_DRAWS:
-            reason = f"the Monte Carlo error is {mixing.error:.2g} °C, above the tolerance; raise samples="
-            outcome.note(Status.OK, reason)
-        unrecorded = np.sum([[read.unrecorded for read in both] for both in readers], axis=0).T
-        unrecorded /= draws.shape[0] * draws.shape[1]
-        if tolerance and sampling.samples >= FEWEST_DRAWS:
-            return draws.reshape(-1, *draws.shape[2:]), unrecorded
-        return sampling.flattened(sampling.thinned(draws)), unrecorded
-
     def _write(
         self, scene: Scene, arrays: dict[str, np.ndarray], draws: np.ndarray, chosen: np.ndarray
     ) -> None:
@@ -174,11 +126,13 @@ class Correction(Job):
             outcome.note(Status.INCOMPLETE, f"{left.sum()} days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
-            draws, unrecorded = self._draw(scene, habits, posteriors, spans, needed, outcome)
+            drawn = NewExtremes(self.sampling, scene, habits, posteriors, spans, needed)
+            if self.tolerance and not self.keep_samples:
+                draws = drawn.within(self.tolerance, outcome)
+            else:
+                draws = drawn.samples(outcome)
             as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
-            excessive = guard.too_large(
-                np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded
-            )
+            excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
             if days := which_days(scene, excessive):
                 outcome.note(
                     Status.POOR_FIT,
@@ -187,7 +141,7 @@ class Correction(Job):
             failed, needed = failed | (needed & excessive[:, None]), needed & ~excessive[:, None]
             self._write(scene, arrays, draws, needed)
             flags[needed & absent] |= Flag.FILLED
-            flags[needed & ~absent & (unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED
+            flags[needed & ~absent & (drawn.unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED
         self._keep(scene, arrays, failed, np.nan)
         flags[failed & np.isfinite(recorded)] |= Flag.NOT_CORRECTED
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[core].T

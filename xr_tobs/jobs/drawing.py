@@ -15,7 +15,7 @@ from xr_tobs.sampling import get_sampler
 from xr_tobs.sampling.problem import Tuning
 
 FEWEST_DRAWS = 48  # from which a Monte Carlo error can be told
-_MOST_DRAWS = 512
+_MOST_DRAWS = 1024
 
 
 class Habit(NamedTuple):
@@ -52,9 +52,6 @@ class Sampling:
             return self.draws
         return max(self.draws, _MOST_DRAWS // self.chains)
 
-    def has_enough(self, batches: list[np.ndarray]) -> bool:
-        return sum(batch.shape[1] for batch in batches) >= self.draws
-
     def thinned(self, draws: np.ndarray) -> np.ndarray:
         """Of (chains, draws, ...), as many as were asked for, evenly spaced and ending with the last."""
         return draws[:, np.arange(1, self.draws + 1) * draws.shape[1] // self.draws - 1]
@@ -82,15 +79,15 @@ class Sampling:
         return [Habit(record.redated(dating), hours, dating, self.chains)]
 
     def batches(
-        self, scene: Scene, habits: list[Habit], posteriors: list[Posterior], draws: int
+        self, scene: Scene, habits: list[Habit], posteriors: list[Posterior]
     ) -> Iterator[list[np.ndarray]]:
-        """Each habit's next batch of shape (its chains, some draws, its elements), all in step."""
+        """Each habit's next batch of shape (its chains, some draws, its elements), in step, up to the most."""
         sample = get_sampler(self.sampler)
         streams = [
             sample(
                 each.problem,
                 chains=habit.chains,
-                draws=draws,
+                draws=self.most,
                 seed=scene.seed(self.seed, 0, k),
                 tuning=self.tuning,
             )
@@ -101,3 +98,11 @@ class Sampling:
     def flattened(self, draws: np.ndarray) -> np.ndarray:
         """From (chains, draws, ...) to (samples, ...), taking from the chains in turn."""
         return draws.swapaxes(0, 1).reshape(-1, *draws.shape[2:])[: self.samples]
+
+
+def drawn_to(count: float, draws: np.ndarray, batches: Iterator[np.ndarray]) -> np.ndarray:
+    """(chains, draws, ...) with batches added until each chain has so many, or they run out."""
+    parts = [draws]
+    while sum(part.shape[1] for part in parts) < count and (batch := next(batches, None)) is not None:
+        parts.append(batch)
+    return np.concatenate(parts, axis=1)

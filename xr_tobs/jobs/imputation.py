@@ -6,7 +6,7 @@ import numpy as np
 
 from xr_tobs.jobs.base import Job, Outcome, Output
 from xr_tobs.jobs.convergence import Mixing
-from xr_tobs.jobs.drawing import Sampling
+from xr_tobs.jobs.drawing import Sampling, drawn_to
 from xr_tobs.jobs.remarks import missing_flags, remarked
 from xr_tobs.model.flags import Flag, Status
 from xr_tobs.model.posterior import build_posterior, covering_hours
@@ -66,18 +66,18 @@ class Imputation(Job):
         posteriors = [build_posterior(prior, each.record, each.hours, window.core, wanted) for each in habits]
         times = window.instants[window.written]
         picks = [each.locate(times) for each in posteriors]
-        batches = []
-        for batch in sampling.batches(scene, habits, posteriors, sampling.most):
-            pairs = zip(batch, picks, strict=True)
-            batches.append(np.concatenate([part.take(pick, axis=-1) for part, pick in pairs]))
-            if sampling.has_enough(batches):
-                mixing = Mixing.of(draws := np.concatenate(batches, axis=1))
-                if len(habits) > 1 or not mixing.complaint:  # chains under different habits are meant to differ
-                    break
-        else:
-            outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
-        del batches
-        if draws.shape[1] > sampling.draws:
+        batches = (
+            np.concatenate([part.take(pick, axis=-1) for part, pick in zip(batch, picks, strict=True)])
+            for batch in sampling.batches(scene, habits, posteriors)
+        )
+        draws = drawn_to(sampling.draws, next(batches), batches)
+        mixing = Mixing.of(draws)
+        known = len(habits) == 1  # chains under different habits are meant to differ
+        while known and mixing.complaint and mixing.draws < sampling.most:
+            draws = drawn_to(2 * mixing.draws, draws, batches)
+            mixing = Mixing.of(draws)
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint if known else "")
+        if mixing.draws > sampling.draws:
             mixing = Mixing.of(draws := sampling.thinned(draws))
         own = np.repeat(
             [_own_times(window, each.record, each.hours) for each in habits], [h.chains for h in habits], 0

@@ -16,8 +16,11 @@ OVER_RELAXATION = -0.92
 _FRESH_SHARE = np.float32(math.sqrt(1 - OVER_RELAXATION**2))
 SWAPS = 4  # proposed for each extreme in each sweep
 NORMAL_BITS = 12
-_FARTHEST_RIVAL = 4.5  # in standard deviations of the two elements, beyond which an exchange of peaks is not tried
+_FARTHEST_RIVAL = (
+    4.5  # in standard deviations of the two elements, beyond which an exchange of peaks is not tried
+)
 _NARROWEST_HUMP = 3  # elements to either side
+_HARD = 1.5  # times the mean focus
 _DAYS_AT_ONCE = 40
 _SWEEPS_AT_ONCE = 8
 _HOPELESS = -12.0  # a log ratio below which no random number is spent
@@ -303,7 +306,9 @@ def _rival(x: np.ndarray, start: int, stop: int, side: int, holder: int, apart: 
 
 
 @inner_loop
-def _shape_humps(model: Model, chain: Chain, day: int, side: int, j: int, half: int, begin: int, end: int) -> bool:
+def _shape_humps(
+    model: Model, chain: Chain, day: int, side: int, j: int, half: int, begin: int, end: int
+) -> bool:
     """Put the steps of a hand-over to j in ``chain.steps``; false if they would disturb another extreme."""
     x, level, i = chain.x, chain.level, chain.holder[day, side]
     for k in range(begin, end):
@@ -406,14 +411,16 @@ def _update_day(model: Model, chain: Chain, day: int, hard: bool) -> None:
 def run(model: Model, chain: Chain, sweeps: int, focus: np.ndarray) -> None:
     """Sweep one stretch of days a few times before the next, while its rows of Q are in the cache.
 
-    In a sweep, each day is updated ``focus`` times on average.
+    In a sweep, each day is updated ``focus`` times on average. Hard days get a costlier move as well.
     """
-    days = len(model.start)
+    days, hard = len(model.start), 0.0
+    for day in range(days):
+        hard += _HARD * focus[day] / days
     for done in range(0, sweeps, _SWEEPS_AT_ONCE):
         shift = np.int64(_bits(chain) >> np.uint64(32)) % _DAYS_AT_ONCE
         for first in range(-shift, days, _DAYS_AT_ONCE):
             for _ in range(min(_SWEEPS_AT_ONCE, sweeps - done)):
                 for day in range(max(first, 0), min(first + _DAYS_AT_ONCE, days)):
                     for _ in range(int(focus[day] + _uniform(chain))):
-                        _update_day(model, chain, day, focus[day] > 1)
+                        _update_day(model, chain, day, focus[day] > hard)
         _redraw_free(model, chain)
