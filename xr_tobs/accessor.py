@@ -45,7 +45,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         return normalise.standardise(self._ds, **told)
 
     def to_daily(
-        self, hour: float | xr.DataArray, *, closed: bool | None = None, max_gap: float | None = 3.0
+        self, hour: float | str | xr.DataArray, *, closed: bool | None = None, max_gap: float | None = 3.0
     ) -> xr.Dataset:
         """The daily record that an observer at `hour` would have written from these hourly readings.
 

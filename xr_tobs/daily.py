@@ -16,6 +16,7 @@ from xr_tobs.normalise import checks_enabled, hour_table, restore
 from xr_tobs.normalise.arrays import broadcast, is_lazy, warn
 from xr_tobs.normalise.hours import dates_of
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
+from xr_tobs.normalise.stations import in_standard_time
 
 
 def _read_thermometer(
@@ -33,9 +34,7 @@ def _frame(hourly: xr.Dataset, dates: np.ndarray) -> xr.Dataset:
     return xr.Dataset(coords=coords | {"time": dates.astype("datetime64[ns]")}, attrs=hourly.attrs)
 
 
-def _dates(
-    hourly: xr.Dataset, hour: float | xr.DataArray, max_gap: float | None
-) -> tuple[np.ndarray, xr.DataArray]:
+def _dates(hourly: xr.Dataset, hour: Any, max_gap: float | None) -> tuple[np.ndarray, xr.DataArray]:
     """The dates that the time axis could fill and that `hour` covers, and the hours on those dates."""
     dates = day_blocks.dates_around(hourly)
     if isinstance(hour, xr.DataArray) and (given := dates_of(hour)) is not None:
@@ -53,7 +52,11 @@ def _dates(
 
 
 def to_daily(
-    hourly: xr.Dataset, hour: float | xr.DataArray, *, closed: bool | None = None, max_gap: float | None = 3.0
+    hourly: xr.Dataset,
+    hour: float | str | xr.DataArray,
+    *,
+    closed: bool | None = None,
+    max_gap: float | None = 3.0,
 ) -> xr.Dataset:
     """The max and min of the readings in (previous observation, this observation] for each date.
 
@@ -61,6 +64,7 @@ def to_daily(
     ----------
     hour
         The hour of observation on the station's clock, or a DataArray of them over station, date or both.
+        "midnight" is in standard time.
     closed
         Count a reading at the very time of the previous observation too, as a real thermometer does. The
         result is then marked ``extremes="continuous"`` in place of ``"sampled"``. Left out, it is true only
@@ -75,6 +79,8 @@ def to_daily(
             "to_daily needs the hour of observation, for example hour=7, or 24 for calendar days."
         )
     source, hourly = hourly, day_blocks.with_clocks(hourly)
+    if isinstance(hour, str) and hour == "midnight":
+        hourly, hour = in_standard_time(hourly), 24
     rule = day_rule(hourly, closed, max_gap)
     dates, table = _dates(hourly, hour, max_gap)
     tas, lazy = hourly["tas"], is_lazy(hourly["tas"].data)

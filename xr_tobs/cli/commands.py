@@ -25,7 +25,7 @@ from xr_tobs.runs.running import complete
 from xr_tobs.sampling import require
 
 _ARGUMENTS = (
-    *("hour", "to", "fill", "keep_samples", "tolerance", "freq", "prior", "extremes"),
+    *("hour", "to", "fill", "keep_samples", "tolerance", "freq", "prior", "extremes", "check_hour"),
     *("seed", "samples", "sampler", "chains", "warmup", "thin"),
 )
 _MOST_IDS_SHOWN = 200

@@ -233,6 +233,8 @@ def read(daily_files: Files, hourly_files: Files, args: Namespace, period: Optio
     daily = _read(read_daily, daily_files.data, args, stations=lists, columns=_pairs(args.columns), **options)
     daily, hourly = _placed(daily, args), _read_hourly(hourly_files, args, period)
     notes = _account("daily", daily) + [line for ds in hourly for line in _account("hourly", ds)]
-    daily, uncovered = _covered(daily, hourly)
+    uncovered: list[str] = []
+    if args.command == "impute":  # decades of draws that are all missing would fill a disk
+        daily, uncovered = _covered(daily, hourly)
     settings = given(args, "kernel", "neighbours", "max_distance_km")
     return Reading(fit_gp(daily, hourly, params=params, **settings), notes + uncovered)

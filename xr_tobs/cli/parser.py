@@ -119,6 +119,8 @@ def _add_sampling(parser: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     hours = "when the thermometer was read: 7, 7.5, 07:30, 0700 or infer (default: the time on file)"
     add("--hour", type=values.hour_or("infer"), help=hours)
+    unchecked = "do not test the hour against the data"
+    add("--no-hour-check", dest="check_hour", action="store_false", default=None, help=unchecked)
     add("--samples", type=number(int, 1, 100_000), metavar="N", help="the number of draws")
     add("--sampler", choices=("gibbs", "smoothhmc", "stan"), help="default: gibbs")
     add("--chains", type=number(int, 1), metavar="N")
@@ -129,7 +131,8 @@ def _add_sampling(parser: argparse.ArgumentParser) -> Any:
 
 def _add_correct(parser: argparse.ArgumentParser) -> None:
     add = _add_sampling(parser).add_argument
-    add("--to", type=values.hour_or("diurnal"), metavar="HOUR", help="the new hour, or diurnal (default: 24)")
+    days = "midnight in standard time (the default), an hour on the station's clock, or diurnal"
+    add("--to", type=values.hour_or("diurnal", "midnight"), metavar="HOUR", help=days)
     add("--fill", action="store_true", help="also estimate the days that have no reading")
     add("--keep-samples", action="store_true", help="also write the draws")
     add(

@@ -21,6 +21,9 @@ _REMARKS = {
     Flag.WRONG_VALUE: "look wrong and were not trusted",
     Flag.UNKNOWN_HOUR: "have no known hour of observation",
     Flag.NO_NEIGHBOUR: "fall in gaps of the hourly data",
+    Flag.LONG_WINDOW: "cover several days",
+    Flag.NOT_CORRECTED: "were kept as recorded because the model failed",
+    Flag.HOUR_CONTRADICTED: "do not fit the given hour",
     Flag.NOT_COMPUTED: "could not be used",
 }
 
@@ -57,9 +60,11 @@ def outcome_lines(parts: Parts) -> list[str]:
     """Raises InputError if there is no result at all."""
     tally = _tally(parts)
     ids, reasons = tally["station"].values, tally["status_reason"].values
-    wanting, empty = tally["status"].values >= Status.NO_DATA, tally["values"].values == 0
+    status, empty = tally["status"].values, tally["values"].values == 0
+    wanting = (status >= Status.NO_DATA) | ((status == Status.INCOMPLETE) & ~empty)
+    doubtful = ~wanting & (status != Status.OK)
     skipped, partly = wanting & empty, wanting & ~empty
-    outcomes = np.select([skipped, partly], ["Skipped", "Partly done"], "Note on")
+    outcomes = np.select([skipped, partly, doubtful], ["Skipped", "Partly done", "Doubtful"], "Note on")
     if skipped.all():
         raise InputError("\n".join(["Nothing could be computed.", *_by_reason(outcomes, ids, reasons)]))
     counts = f"{np.count_nonzero(~wanting)} done, " + f"{partly.sum()} partly done, " * bool(partly.any())

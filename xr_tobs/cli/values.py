@@ -25,10 +25,10 @@ def hour_of_day(text: str) -> float | None:
     return (hours or 24.0) if hours <= 24 else None
 
 
-def hour_or(word: str) -> Callable[[str], float | str]:
+def hour_or(word: str, *others: str) -> Callable[[str], float | str]:
     def convert(text: str) -> float | str:
-        if text.lower() == word:
-            return word
+        if text.lower() in (word, *others):
+            return text.lower()
         if found := re.fullmatch(r"(\d\d?)[.,](30|15|45)", text):
             whole, minutes = found.groups()
             raise ArgumentTypeError(

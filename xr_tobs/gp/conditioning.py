@@ -163,7 +163,8 @@ def condition(kernel: Kernel, values: Values, sites: Sites, lattice: np.ndarray)
     spectrum = _spectrum(table, values["noise"], length)
     covariance = np.ascontiguousarray(spectrum[1:, 1:])
     precision = _invert(covariance)
-    weights = rfft(_weights(covariance, precision, anomaly, seen))
+    forward, back = covariance.astype(np.complex64), precision.astype(np.complex64)  # ample for the tolerance
+    weights = rfft(_weights(forward, back, anomaly.astype(np.float32), seen).astype(float))
     filled = irfft(_multiply(np.ascontiguousarray(spectrum[:, 1:]), weights), length)[:, :hours]
 
     own = np.diagonal(precision).T.real

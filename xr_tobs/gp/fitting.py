@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_tobs.gp.chunked import ChunkedLikelihood
+from xr_tobs.gp.clocks import clock_errors
 from xr_tobs.gp.dense import CHUNK_HOURS
 from xr_tobs.gp.kernels import Kernel, Values
 from xr_tobs.gp.lattice import to_lattice
@@ -53,6 +54,18 @@ def _screened(time: np.ndarray, values: np.ndarray, start: int) -> tuple[np.ndar
     return lattice, readings[keep]
 
 
+def _without_mistimed(sites: Sites, time: np.ndarray, values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The readings but for those on a wrong clock, which would pass for weather that travels."""
+    time, values = np.broadcast_to(time, values.shape), values.copy()
+    for run in np.split(starts.astype(int), np.flatnonzero(np.diff(starts) != CHUNK_HOURS) + 1):
+        if len(run):
+            lattice = to_lattice(time, values, run[0], len(run) * CHUNK_HOURS)
+            mistimed = np.pad(clock_errors(lattice, run[0], sites).own != 0, ((0, 0), (1, 1)))
+            day = np.clip((time - run[0]) // 24 + 1, 0, mistimed.shape[1] - 1).astype(int)
+            values[np.take_along_axis(mistimed, day, axis=1)] = np.nan
+    return values
+
+
 def _sample(
     time: np.ndarray, values: np.ndarray, starts: np.ndarray
 ) -> list[tuple[int, np.ndarray, Readings]]:
@@ -93,7 +106,7 @@ def fit(
     ``values`` is (site, n), the sites in order of preference. With too few readings, the result is
     the kernel's starting values, and rests on none.
     """
-    chunks = _sample(time, values, starts) if values.size else []
+    chunks = _sample(time, _without_mistimed(sites, time, values, starts), starts) if values.size else []
     raw = [readings for _, _, readings in chunks]
     count = sum(map(len, raw))
     if count < _FEWEST_READINGS:

@@ -7,7 +7,7 @@ import numpy as np
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.gp.sites import Sites
 from xr_tobs.graph.threads import one_blas_thread
-from xr_tobs.jobs.base import LONGEST_REASON, Job, Output
+from xr_tobs.jobs.base import LONGEST_REASON, Job, Output, packed
 from xr_tobs.model.record import WINDOW_HOURS, Record
 from xr_tobs.model.scene import Candidates, Scene, Window
 
@@ -109,7 +109,8 @@ def run_block(
         name: np.stack([each.arrays.pop(name) for each in outcomes], -2) for name in settings.job.outputs()
     }
     arrays["status"] = np.array([[each.status] for each in outcomes], np.int8)
-    arrays["reason"] = np.array([[each.reason] for each in outcomes], REASON_DTYPE)
+    year = window.dates[window.core.start].astype("datetime64[Y]")
+    arrays["reason"] = np.array([[packed(each.notes, year)] for each in outcomes], REASON_DTYPE)
     arrays["nearest_km"] = np.array([[each.nearest_km] for each in outcomes], np.float32)
     return arrays
 

@@ -2,7 +2,7 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -33,17 +33,30 @@ class Output(NamedTuple):
 @dataclass
 class Outcome:
     arrays: dict[str, np.ndarray]
-    status: Status = Status.OK
-    reason: str = ""  # leaves the task as "year| reason"
     nearest_km: float = np.nan
+    notes: list[tuple[Status, str]] = field(default_factory=list)
 
     def note(self, status: Status, reason: str) -> None:
-        """Add a reason, if there is one, and keep the graver status and its reason first."""
-        if not reason:
-            return
-        graver = GRAVITY[status] > GRAVITY[self.status]
-        self.reason = "; ".join(filter(None, [reason, self.reason] if graver else [self.reason, reason]))
-        self.status = status if graver else self.status
+        """Add a reason, if there is one."""
+        if reason:
+            self.notes.append((status, reason))
+
+    @property
+    def status(self) -> Status:
+        return max((status for status, _ in self.notes), key=GRAVITY.__getitem__, default=Status.OK)
+
+
+def packed(notes: list[tuple[Status, str]], year: object = "") -> str:
+    """Notes as one text that an array can hold, the gravest first."""
+    ranked = sorted(notes, key=lambda note: -GRAVITY[note[0]])
+    texts = [f"{status:d} {reason.replace('|', '/')}" for status, reason in ranked]
+    return shortened(" |".join([str(year), *texts])) if notes else ""
+
+
+def unpacked(text: str) -> list[tuple[str, int, str]]:
+    """The year, status and reason of each note."""
+    year, *notes = text.split("|")
+    return [(year.strip(), int(note[0]), note[1:].strip()) for note in notes]
 
 
 def shortened(reason: str) -> str:
@@ -98,11 +111,8 @@ class Job(ABC):
             outcome.note(Status.OK, prior.clock_note)
             self.run(scene, prior, outcome)
         except Skipped as skipped:
-            outcome = Outcome(self.start(scene), skipped.status, skipped.reason, outcome.nearest_km)
+            outcome = Outcome(self.start(scene), outcome.nearest_km, [(skipped.status, skipped.reason)])
         except Exception as error:  # one station must never stop a run
-            outcome = Outcome(self.start(scene), Status.FAILED, f"{type(error).__name__}: {error}")
+            outcome = Outcome(self.start(scene), notes=[(Status.FAILED, f"{type(error).__name__}: {error}")])
         outcome.note(Status.OK, note)
-        if reason := outcome.reason:
-            year = scene.window.dates[scene.window.core.start].astype("datetime64[Y]")
-            outcome.reason = shortened(f"{year}| {reason}")
         return outcome

@@ -123,10 +123,13 @@ class Correction(Job):
         left = (np.isfinite(recorded) & ~needed & ~unchanged)[core].any(axis=1)
         if left.any():
             lack = "hourly neighbours" if (~reachable)[core][left].any() else "an hour of observation"
-            outcome.note(Status.INCOMPLETE, f"{left.sum()} days were not corrected, for want of {lack}")
+            outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
-            drawn = NewExtremes(self.sampling, scene, habits, posteriors, spans, needed)
+            judged = needed & (flags & Flag.NO_NEIGHBOUR == 0)  # the rest are flagged as rough already
+            drawn = NewExtremes(
+                self.sampling, scene, habits, posteriors, spans, judged if judged.any() else needed
+            )
             if self.tolerance and not self.keep_samples:
                 draws = drawn.within(self.tolerance, outcome)
             else:

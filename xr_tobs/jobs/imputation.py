@@ -90,9 +90,7 @@ class Imputation(Job):
             scene, prior, habits[likeliest], posteriors[likeliest].findings, outcome, self.check_hour
         )[window.core]
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
-        if unseen := np.count_nonzero(~prior.reaches(scene.record.readings(12.0))[window.core]):
-            outcome.note(
-                Status.INCOMPLETE, f"{unseen} days have no hourly neighbours, so their draws are rough"
-            )
+        if not prior.reaches(scene.record.readings(12.0))[window.core].all():
+            outcome.note(Status.INCOMPLETE, "some days have no hourly neighbours, so their draws are rough")
         if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
             outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")

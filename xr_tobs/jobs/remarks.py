@@ -42,7 +42,7 @@ def _neighbour_flags(record: Record, prior: Prior, hours: np.ndarray) -> np.ndar
 def _check_hour(scene: Scene, prior: Prior, habit: Habit, outcome: Outcome) -> np.ndarray:
     """The dates on which the data contradict the given hour; the strongest case is noted."""
     doubted, named = np.zeros(len(habit.hours), bool), False
-    for dates, hour, dating, _ in contradictions(prior, habit.record, habit.hours):
+    for dates, hour, dating in contradictions(prior, habit.record, habit.hours):
         doubted[dates] = True
         if not named and (days := which_days(scene, doubted)):
             misdated = (

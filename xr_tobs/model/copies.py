@@ -2,13 +2,12 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
 
 from xr_tobs.model.record import AT_OBS
 
 _SHORTEST_RUN = 7
 _CHANCE = 1e-3  # that a record repeats some run of its weather by accident
-_COMPARED_DAYS = 15  # over which a repeated value's likeness to the weather is judged
+_SWITCH = 12.0  # twice the log odds against passing from a copy straight to an original
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -40,6 +39,17 @@ def repeated(tasmax: np.ndarray, tasmin: np.ndarray) -> np.ndarray:
     return found
 
 
+def _likeliest_split(odds: np.ndarray) -> np.ndarray:
+    """Which of consecutive days are copied, given twice the log odds of each: Viterbi's path of two states."""
+    lead, copied = np.zeros(len(odds)), np.zeros(len(odds), bool)
+    for day, own in enumerate(odds):
+        lead[day] = own + (np.clip(lead[day - 1], -_SWITCH, _SWITCH) if day else 0)
+    for day in reversed(range(len(odds))):
+        decided = day == len(odds) - 1 or abs(lead[day]) > _SWITCH
+        copied[day] = lead[day] > 0 if decided else copied[day + 1]
+    return copied
+
+
 def unlike_the_weather(
     candidates: np.ndarray, values: np.ndarray, expected: np.ndarray, sd: np.ndarray
 ) -> np.ndarray:
@@ -55,5 +65,8 @@ def unlike_the_weather(
     other = 3 * own + 2 * np.nansum(weather, axis=0) / np.maximum(np.isfinite(weather).sum(axis=0), 1)
     squares = (values - expected)[:, :AT_OBS] ** 2
     odds = np.clip(squares * (1 / own - 1 / other) - np.log(other / own), None, 20)
-    total = np.where(candidates & present, odds, 0).sum(axis=1)
-    return candidates & present & (uniform_filter1d(total, _COMPARED_DAYS, mode="constant") > 0)[:, None]
+    days = np.flatnonzero((candidates & present).any(axis=1))
+    copied = np.zeros(len(values), bool)
+    for run in np.split(days, np.flatnonzero(np.diff(days) > _SHORTEST_RUN) + 1):
+        copied[run] = _likeliest_split(np.where(candidates & present, odds, 0)[run].sum(axis=1))
+    return candidates & present & copied[:, None]

@@ -73,28 +73,30 @@ def by_period(evidence: np.ndarray, prior: np.ndarray, firsts: np.ndarray) -> di
 def by_day(chain: HourChain, on_file: np.ndarray, trust_file: bool = False) -> dict[str, np.ndarray]:
     """The most probable course of the habit, and how sure each part of it is.
 
-    With ``trust_file``, a segment of which the data say nothing has the time on file.
+    With ``trust_file``, the days of which the data say nothing have the time on file.
     """
     (states, change), path = chain.posterior(), chain.most_probable()
     probability, hours = states.reshape(len(path), -1, 24).sum(axis=1), hours_of(path)
     probability = convolve1d(probability, _SITE_SHIFTS, mode="wrap")
     segment = np.cumsum(np.diff(path, prepend=path[0]) != 0)
-    lengths, informed = (
-        np.bincount(segment),
-        np.bincount(segment, (chain.log_likelihood != 0).any(axis=1)) > 0,
-    )
-    clear = informed & (np.bincount(segment, _near(probability, hours, _ARC_HOURS)) >= _CLEAR * lengths)
+    seen, near = (chain.log_likelihood != 0).any(axis=1), _near(probability, hours, _ARC_HOURS)
+    informed = np.bincount(segment, seen) > 0
+    clear = informed & (np.bincount(segment, near * seen) >= _CLEAR * np.bincount(segment, seen))
     disagrees = (_near(probability, on_file, _AGREEMENT_HOURS) < 0.05) & (
         _apart(hours, on_file) > _AGREEMENT_HOURS
     )
-    named = np.where(clear[segment], hours, np.nan)
+    amid = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
+    known = informed[segment] & (
+        amid | (near >= _CLEAR)
+    )  # years before and after the data, it may have changed
+    named = np.where(known & clear[segment], hours, np.nan)
     if trust_file:
-        named = np.where(informed[segment], named, _carried_on(on_file))
+        named = np.where(known, named, _carried_on(on_file))
     return {
         "obs_hour": named,
         "hour_probability": _near(probability, hours, 1.0),
         "change_probability": change,
         "dating": dating_of(path),
         "segment": segment,
-        "disagrees_with_file": disagrees & informed[segment],
+        "disagrees_with_file": disagrees & known,
     }

@@ -14,6 +14,7 @@ from xr_tobs.graph.mapping import map_job
 from xr_tobs.graph.stations import map_stations
 from xr_tobs.graph.tasks import REASON_DTYPE
 from xr_tobs.graph.windows import plan_windows
+from xr_tobs.jobs.base import packed
 from xr_tobs.jobs.drawing import Sampling
 from xr_tobs.jobs.hours import Concordance, HourLikelihood
 from xr_tobs.model import hour_posterior
@@ -28,8 +29,8 @@ from xr_tobs.operations.fits import unpack
 from xr_tobs.operations.results import delivered, flag_attributes, labelled, station_notes
 from xr_tobs.summaries import periods
 
-_UNCLEAR = "|the data cannot tell the hour of observation"
-_MISDATED = "|some values seem to be dated a day off, which correct and impute allow for"
+_UNCLEAR = "the data cannot tell the hour of observation"
+_MISDATED = "some values seem to be dated a day off, which correct and impute allow for"
 _NOTES: dict[str, tuple[Any, tuple[int, ...]]] = {"status": (np.int8, (1,)), "reason": (REASON_DTYPE, (1,))}
 _BY_DAY = {
     "obs_hour": (np.float32, {}),
@@ -49,7 +50,7 @@ def _notes(evidence: np.ndarray, hours: np.ndarray, dating: np.ndarray) -> dict[
     unclear = bool(evidence.any() and np.isnan(hours).mean() > 0.5)
     status = Status.HOUR_UNCERTAIN if unclear else Status.OK if evidence.any() else Status.NO_DATA
     reason = _UNCLEAR if unclear else _MISDATED if dating.any() else ""
-    return {"status": np.array([status]), "reason": np.array([reason])}
+    return {"status": np.array([status]), "reason": np.array([packed([(status, reason)] if reason else [])])}
 
 
 def _daily_prior(weights: np.ndarray, on_file: np.ndarray) -> np.ndarray:

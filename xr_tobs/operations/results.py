@@ -16,7 +16,7 @@ from tqdm.dask import TqdmCallback
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.graph.tasks import REASON_DTYPE
 from xr_tobs.io.cf import finish
-from xr_tobs.jobs.base import shortened
+from xr_tobs.jobs.base import shortened, unpacked
 from xr_tobs.model.flags import GRAVITY, Flag, Status
 from xr_tobs.normalise import restore
 from xr_tobs.normalise.names import listing
@@ -52,10 +52,14 @@ def _reasons(status: np.ndarray, reasons: np.ndarray) -> np.ndarray:
     texts = []
     for codes, row, worst in zip(_with_gaps(status), reasons, _worst(status), strict=True):
         years: dict[str, list[str]] = {}
-        for k in np.argsort(-GRAVITY[codes], kind="stable"):
-            if row[k] and (codes[k] != Status.NO_DATA or worst == Status.NO_DATA):
-                year, _, text = row[k].partition("|")
-                years.setdefault(text.strip(), []).extend(year.split())
+        notes = [
+            (min(GRAVITY[own], GRAVITY[code]), year, text)
+            for code, packed in zip(codes, row, strict=True)
+            if code != Status.NO_DATA or worst == Status.NO_DATA
+            for year, own, text in unpacked(packed)
+        ]
+        for _, year, text in sorted(notes, key=lambda note: -note[0]):
+            years.setdefault(text, []).extend(year.split())
         spans = ((text, sorted(set(each))) for text, each in years.items())
         texts.append(shortened("; ".join(text + _in_years(each) for text, each in spans)))
     return np.array(texts, REASON_DTYPE)

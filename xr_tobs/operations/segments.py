@@ -28,14 +28,16 @@ def segments(changes: xr.Dataset) -> pd.DataFrame:
             on_file = pd.Series(
                 own["obs_hour_on_file"][start:stop] if "obs_hour_on_file" in own else [np.nan]
             )
+            named = np.isfinite(own["obs_hour"][start:stop])
+            days = start + np.flatnonzero(named | ~named.any())
             rows.append(
                 {
                     "station": station,
                     "start": changes["time"].values[start],
                     "end": changes["time"].values[stop - 1],
-                    "obs_hour": float(own["obs_hour"][start]),
+                    "obs_hour": float(own["obs_hour"][days[own["hour_probability"][days].argmax()]]),
                     "dating": Dating(own["dating"][start]).name.lower(),
-                    "hour_probability": float(own["hour_probability"][start:stop].mean()),
+                    "hour_probability": float(own["hour_probability"][days].mean()),
                     "change_probability": min(float(nearby.sum()), 1.0) if start else np.nan,
                     "obs_hour_on_file": float(on_file.mode().max()),
                     "days_disagreeing": int(own["disagrees_with_file"][start:stop].sum()),

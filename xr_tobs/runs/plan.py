@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.clock import reading_times
+from xr_tobs.clock import distinct_clocks, reading_times
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import unit_vectors
 from xr_tobs.graph.inputs import NeighbourIndex
@@ -123,6 +123,7 @@ class Plan:
         placed = np.isfinite(hourly["lat"].values + hourly["lon"].values)
         self.hourly = hourly if placed.all() else hourly.isel(station=placed)
         self.arguments = _with_defaults(getattr(fit.tobs, operation), arguments)
+        self._given = set(arguments)
         self._align_arguments()
         self.years = len(np.unique(self.daily["time"].dt.year))
         self.settle(np.ones(self.parameters.values.shape), {})
@@ -145,6 +146,18 @@ class Plan:
         prior, stations = self.arguments.get("prior"), self.daily["station"].values
         if not isinstance(prior, xr.DataArray) and np.shape(prior) == (len(stations), 24):  # type: ignore[arg-type]
             self.arguments["prior"] = xr.DataArray(prior, {"station": stations}, ("station", "hour"))
+
+    def adopt_defaults(self, settings: dict[str, Any]) -> None:
+        """What the call leaves out stays as the run began, where another release had other defaults."""
+        if (
+            "to" in self.arguments
+            and "to" not in self._given
+            and settings.get("to") == 24
+            and "check_hour" not in settings
+        ):
+            self.arguments["to"] = 24
+        if "check_hour" not in settings and "check_hour" not in self._given:
+            self.arguments.pop("check_hour", None)
 
     def settle(self, parameters: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
         """Take the computed parameters, and the neighbours' periods as they were when the run began."""
@@ -244,10 +257,7 @@ class Plan:
     @cached_property
     def _outermost_clocks(self) -> set[int]:
         """The stations whose readings begin first and end last: they set the time axis of the draws."""
-        pairs = zip(
-            np.nan_to_num(self.daily["utc_offset"].values), self.daily["timezone"].values, strict=True
-        )
-        clocks = {(float(offset), str(zone)): row for row, (offset, zone) in enumerate(pairs)}
+        clocks = distinct_clocks(self.daily["utc_offset"], self.daily["timezone"]) or {(0.0, ""): 0}
         first, last = self.daily["time"].values[[0, -1]].astype("datetime64[D]")
         hours = np.linspace(1e-3, 24, 97)
         starts, ends = (

@@ -150,7 +150,8 @@ def complete(plan: Plan, folder: Path, stations_per_part: int | None, progress: 
     with claimed(folder):
         manifest = Manifest.read(folder) if (folder / MANIFEST).exists() else None
         if manifest is not None:
-            _check_settings(folder, manifest.settings, settings)
+            plan.adopt_defaults(manifest.settings)
+            _check_settings(folder, manifest.settings, plan.settings())
         digests, unreadable, blanks = _survey(plan, progress)
         if manifest is None:
             fitted = _parameters(plan, blanks, progress).tolist()

@@ -400,9 +400,10 @@ def _update_day(model: Model, chain: Chain, day: int, hard: bool) -> None:
     for side in range(2):
         if chain.holder[day, side] >= 0:
             _swap_extreme(model, chain, day, side)
-            _exchange_peaks(model, chain, day, side)
-            if hard:
+            if hard and _uniform(chain) < 0.75:
                 _hand_over(model, chain, day, side)
+            else:
+                _exchange_peaks(model, chain, day, side)
             if model.rounding > 0:
                 _nudge_extreme(model, chain, day, side)
 
@@ -411,7 +412,7 @@ def _update_day(model: Model, chain: Chain, day: int, hard: bool) -> None:
 def run(model: Model, chain: Chain, sweeps: int, focus: np.ndarray) -> None:
     """Sweep one stretch of days a few times before the next, while its rows of Q are in the cache.
 
-    In a sweep, each day is updated ``focus`` times on average. Hard days get a costlier move as well.
+    In a sweep, each day is updated ``focus`` times on average. Hard days get a costlier move.
     """
     days, hard = len(model.start), 0.0
     for day in range(days):
