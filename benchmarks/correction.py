@@ -16,7 +16,7 @@ import xarray as xr
 
 from benchmarks import baselines
 from benchmarks.baselines import Case
-from benchmarks.networks import load_network, network_names
+from benchmarks.networks import SHORT, load_network
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
 from xr_tobs.clock import to_hours
@@ -141,4 +141,4 @@ def main(networks: list[str]) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or network_names())
+    main(sys.argv[1:] or SHORT)

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import xr_tobs
-from benchmarks.networks import data_folder, load_network, network_names
+from benchmarks.networks import SHORT, data_folder, load_network
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
 
@@ -152,4 +152,4 @@ def main(networks: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or network_names())
+    main(sys.argv[1:] or SHORT)

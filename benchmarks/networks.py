@@ -7,6 +7,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+# The networks of a few years, whose every station the longer benchmarks withhold in turn.
+SHORT = ["brasilia2021_2024", "iowa2015", "ireland2017", "nyc2013", "pampas2023"]
+
 
 def data_folder() -> Path:
     if not os.environ.get("XR_TOBS_DATA"):
@@ -39,3 +42,11 @@ def load_network(name: str) -> xr.Dataset:
     return hourly.assign_coords(
         {new: ("station", places[old].to_numpy(float)) for new, old in columns.items()}
     )
+
+
+def load_year(name: str) -> xr.Dataset:
+    """The latest year in which the most stations were open for over half of the time, and those stations."""
+    network = load_network(name)
+    is_open = network.tas.notnull().groupby("time.year").sum() > 4400
+    year = is_open.sum("station")[::-1].idxmax().item()
+    return network.sel(time=str(year)).isel(station=is_open.sel(year=year).values)

@@ -1,4 +1,4 @@
-"""The three samplers side by side on one core, on Waterloo (KALO) read at 11:00.
+"""The three samplers side by side on one core, on hourly readings' extremes and on a real thermometer's.
 
 python -m benchmarks.samplers
 """
@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.networks import load_network
-from benchmarks.observers import withhold
+from benchmarks.observers import observe, withhold
 from benchmarks.report import show
 
 DRAWS = 1000
@@ -23,19 +23,21 @@ def race(fit: xr.Dataset) -> None:
     with dask.config.set(scheduler="synchronous"):
         for sampler in ("gibbs", "smoothhmc", "stan"):
             fit.isel(time=slice(3)).tobs.impute(11, 2, seed=0, sampler=sampler, warmup=20)  # compiles
-            part = fit if sampler == "gibbs" else fit.sel(time="2015-06")
+            part = fit if sampler == "gibbs" else fit.isel(time=fit.time.dt.month == 6)
             start = time.perf_counter()
             ess = part.tobs.impute(11, DRAWS, seed=0, sampler=sampler).ess.values
             ms = 1000 * (time.perf_counter() - start) * 365 / part.sizes["time"]
             rows[sampler] = ms / np.nanquantile(ess, [0.5, 0.01])
     table = pd.DataFrame(rows, ["median hour, ms", "worst 1%, ms"]).T.rename_axis("sampler")
     table[["median, times Stan", "worst 1%, times Stan"]] = (table.loc["stan"] / table).to_numpy()
-    show(f"Time for one effective draw of a station-year, from {DRAWS} draws", table, 1)
+    show(f"Time for one effective draw of a year at {fit.station.item()}, from {DRAWS} draws", table, 1)
 
 
 def main() -> None:
     station, others = withhold(load_network("iowa2015"), "KALO")
     race(station.tobs.to_daily(11).tobs.fit_gp(others, kernel="sumprod"))
+    station, others = withhold(load_network("pampas2023"), "A812")
+    race(observe(station, 11).tobs.fit_gp(others))
 
 
 if __name__ == "__main__":

@@ -165,7 +165,8 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             "midnight" in standard time; an hour on the station's clock; or "diurnal" for each cycle's own
             peak and trough.
         samples, tolerance
-            Drawing stops at `samples`, or sooner once the Monte Carlo error is under `tolerance` °C.
+            Drawing goes on until the Monte Carlo error is under `tolerance` °C, to 1,024 draws or `samples` if
+            that is more. With `keep_samples`, no `tolerance` or under 48 `samples`, it stops at `samples`.
         fill
             Also estimate the days that have no reading.
         keep_samples

@@ -1,5 +1,6 @@
 """Records made by a simulated thermometer, without the package's own daily code."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.simulated import simulate_network
+
+EXTREMES = ["tasmax", "tasmin"]
 
 
 @cache
@@ -44,3 +47,13 @@ def fitted(daily, hourly, **options):
 
 def rmse(first, second):
     return float(np.sqrt(((first - second) ** 2).mean()))
+
+
+def quietly(call, *arguments, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return call(*arguments, **options)
+
+
+def flagged(result, bits):
+    """The indices of the days on which either extreme has one of the flags."""
+    return np.flatnonzero((result.tasmax_flag | result.tasmin_flag).values.ravel() & bits).tolist()

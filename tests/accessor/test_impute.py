@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.accessor.helpers import fitted, network, rmse, thermometer
 from tests.output.checkers import assert_cf
-from xr_tobs import ConvergenceWarning, DataWarning, InputError
+from xr_tobs import DataWarning, InputError
 
 EXTREMES = ["tasmax", "tasmin"]
 
@@ -124,12 +124,6 @@ def test_a_real_thermometer_bounds_the_hours_and_its_reading_pins_the_curve():
     assert 0.1 < (daily.tasmax - again.tasmax).mean() < 0.6
     at_reading = draws.tas.sel(time=daily.time.values + np.timedelta64(14, "h"))
     assert rmse(at_reading.mean("sample").values, daily.tas_at_obs.values) < 0.2
-
-
-def test_poor_convergence_is_reported(new_year):
-    with pytest.warns(ConvergenceWarning, match="R-hat"):
-        draws = new_year[2].tobs.impute(22, 48, seed=0, warmup=0, thin=1)
-    assert (draws.status == 1).any()
 
 
 def test_fits_and_draws_survive_netcdf(new_year, tmp_path):

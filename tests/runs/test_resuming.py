@@ -54,7 +54,9 @@ def test_only_missing_and_damaged_parts_are_done(folder, finished):
 
 def test_other_chunks_and_spellings_are_the_same_run(folder, finished):
     fit = fitted(DAILY.chunk(station=2, time=7).transpose(), HOURLY.chunk(station=1, time=100))
-    assert_same(run(fit, folder, hour="07:00", samples=8, seed=0, to=24.0, extremes="sampled"), finished[1])
+    assert_same(
+        run(fit, folder, hour="07:00", samples=8, seed=0, to="midnight", extremes="sampled"), finished[1]
+    )
 
 
 def test_a_part_of_another_run_is_not_taken(folder, finished, tmp_path):

@@ -16,6 +16,7 @@ from xr_tobs.gp.sites import Sites
 
 LARGEST_DIFFERENCE_HOURS = 1.5  # between the cycles of real sites in one region
 _PLAUSIBLE_HOURS = (-2.0, 2.4)  # a cycle's lag behind the usual one
+_LATEST_HARMONIC_HOURS = 3.0  # the same for its first harmonic, which is all that a smooth cycle has
 _RESPONSE_HOURS, _USUAL_LAG_HOURS = 1.5, 0.6  # the air follows the sun with this memory, and then this late
 _LONGEST_STEP_HOURS, _FEWEST_HOURS_A_DAY = 3, 18  # sparser readings misplace the cycle
 _SPELL_DAYS, _FEWEST_DAYS = 31, 10
@@ -105,10 +106,13 @@ def clock_errors(lattice: np.ndarray, first_hour: int, sites: Sites) -> ClockErr
     lags = _apart(lags, -east)
     whole, (trusted,) = _judged(lags, errors)
     lag, doubt = lags[trusted, 0], errors[trusted, 0]
-    shared = lag if lag + doubt < _PLAUSIBLE_HOURS[0] or lag - doubt > _PLAUSIBLE_HOURS[1] else 0.0
+    harmonic = sums[trusted, 0].sum(axis=0) @ np.exp(2j * np.pi * (np.arange(24) - 12) / 24)
+    smooth = _apart(np.angle(harmonic) * 12 / np.pi, -east[trusted, 0])
+    late = lag - doubt > _PLAUSIBLE_HOURS[1] and not 0 < smooth - doubt < _LATEST_HARMONIC_HOURS
+    shared = lag if late or lag + doubt < _PLAUSIBLE_HOURS[0] else 0.0
 
     lags, errors = _best_lags(sums, _SPELL_DAYS)
     lags = np.where(whole != 0, np.nan, _apart(lags, -east))
     spells = _judged(lags, 2 * errors)[0]  # stricter, since so many spells are tried
-    late, early = (maximum_filter1d(sign * spells, _SPELL_DAYS + 14, axis=1) for sign in (1, -1))
-    return ClockErrors(np.where(whole != 0, whole, np.where(late > early, late, -early)), float(shared))
+    behind, ahead = (maximum_filter1d(sign * spells, _SPELL_DAYS + 14, axis=1) for sign in (1, -1))
+    return ClockErrors(np.where(whole != 0, whole, np.where(behind > ahead, behind, -ahead)), float(shared))

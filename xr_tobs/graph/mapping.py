@@ -26,7 +26,8 @@ _MOST_BYTES_A_TASK = 32e6
 
 def _station_blocks(count: int, windows: list[Window], outputs: dict[str, Output]) -> list[np.ndarray]:
     per_station = max(
-        sum(output.blank(window).nbytes for output in outputs.values()) for window in windows[:2]
+        sum(np.prod(output.shape(window)) * np.dtype(output.dtype).itemsize for output in outputs.values())
+        for window in windows[:2]
     )
     size = min(
         count * len(windows) // _TASKS, _MOST_STATIONS_A_TASK, int(_MOST_BYTES_A_TASK // (per_station + 1))

@@ -25,9 +25,12 @@ class Output(NamedTuple):
     lead: tuple[int, ...] = ()
     fill: float = np.nan
 
-    def blank(self, window: Window) -> np.ndarray:
+    def shape(self, window: Window) -> tuple[int, ...]:
         part = window.core if self.along == "date" else window.written
-        return np.full((*self.lead, part.stop - part.start), self.fill, self.dtype)
+        return (*self.lead, part.stop - part.start)
+
+    def blank(self, window: Window) -> np.ndarray:
+        return np.full(self.shape(window), self.fill, self.dtype)
 
 
 @dataclass

@@ -18,6 +18,7 @@ from xr_tobs.model.scene import Scene
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
+_FEWEST_JUDGED = 20  # values
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,14 +127,16 @@ class Correction(Job):
             outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
-            judged = needed & (flags & Flag.NO_NEIGHBOUR == 0)  # the rest are flagged as rough already
+            # Days beyond the neighbours' data are flagged as rough, and more draws would not sharpen them.
+            judged = needed & np.column_stack([prior.watched(each) for each in spans])
+            heard = outcome if judged.sum() >= min(needed.sum(), _FEWEST_JUDGED) else Outcome({})
             drawn = NewExtremes(
                 self.sampling, scene, habits, posteriors, spans, judged if judged.any() else needed
             )
             if self.tolerance and not self.keep_samples:
-                draws = drawn.within(self.tolerance, outcome)
+                draws = drawn.within(self.tolerance, heard)
             else:
-                draws = drawn.samples(outcome)
+                draws = drawn.samples(heard)
             as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
             excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
             if days := which_days(scene, excessive):

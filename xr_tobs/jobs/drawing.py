@@ -81,7 +81,7 @@ class Sampling:
     def batches(
         self, scene: Scene, habits: list[Habit], posteriors: list[Posterior]
     ) -> Iterator[list[np.ndarray]]:
-        """Each habit's next batch of shape (its chains, some draws, its elements), in step, up to the most."""
+        """Each habit's next batch of shape (its chains, some draws, its elements), all in step."""
         sample = get_sampler(self.sampler)
         streams = [
             sample(

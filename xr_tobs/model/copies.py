@@ -12,12 +12,12 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _in_repeated_runs(codes: np.ndarray) -> np.ndarray:
-    """Runs are as long as it takes to rule out chance, by how often the day-to-day changes coincide."""
+    """Runs are as long as it takes to rule out chance, by how often values or their changes coincide."""
     found = np.zeros(len(codes), bool)
     if len(codes) < 2 * _SHORTEST_RUN:
         return found
-    shares = np.unique(np.diff(codes), return_counts=True)[1] / (len(codes) - 1)
-    surprise = -np.log(shares @ shares) + 1e-9
+    shares = (np.unique(each, return_counts=True)[1] / len(each) for each in (codes, np.diff(codes)))
+    surprise = -np.log(max(each @ each for each in shares)) + 1e-9
     length = max(int(np.ceil(np.log(len(codes) ** 2 / _CHANCE) / surprise)), _SHORTEST_RUN)
     if 2 * length > len(codes):
         return found
@@ -40,7 +40,7 @@ def repeated(tasmax: np.ndarray, tasmin: np.ndarray) -> np.ndarray:
 
 
 def _likeliest_split(odds: np.ndarray) -> np.ndarray:
-    """Which of consecutive days are copied, given twice the log odds of each: Viterbi's path of two states."""
+    """Which of consecutive days are copied, given twice the log odds of each; Viterbi's algorithm."""
     lead, copied = np.zeros(len(odds)), np.zeros(len(odds), bool)
     for day, own in enumerate(odds):
         lead[day] = own + (np.clip(lead[day - 1], -_SWITCH, _SWITCH) if day else 0)

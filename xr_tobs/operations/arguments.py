@@ -16,7 +16,7 @@ from xr_tobs.sampling.problem import Tuning
 CHAINS = 4
 CHAINS_WHEN_INFERRING = 8  # each follows its own draw of the hours
 # Far beyond any need, so that a slip of the finger is refused and does not run for weeks.
-MOST = {"samples": 1_000_000, "warmup": 1_000_000, "thin": 10_000, "chains": 1_000}
+MOST = {"samples": 1_000_000, "warmup": 10_000_000, "thin": 10_000, "chains": 1_000}
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:

@@ -7,12 +7,14 @@ from scipy.special import ndtri
 
 from xr_tobs.compiled import compiled
 from xr_tobs.sampling import banded
-from xr_tobs.sampling.gibbs_moves import NORMAL_BITS, OVER_RELAXATION, Chain, Model, refresh, run
+from xr_tobs.sampling.gibbs_moves import NORMAL_BITS, Chain, Model, refresh, run
 from xr_tobs.sampling.problem import Problem, Tuning
 
 WARMUP = 40
 THIN = 4
 THERMOMETER_THIN = 3  # its extremes are free to move, so a sweep goes further
+# By an element's tie to the next: the smoother the curve, the further a step must overshoot to move it.
+_OVER_RELAXATION = ((0.0, 0.3), (-0.8, -0.92))
 BATCH = 8
 MOST_EFFORT = 6
 SMALLEST_ROUNDING = 1e-3
@@ -46,6 +48,8 @@ def _model(problem: Problem) -> Model:
     recorded = np.column_stack([problem.maxima, problem.minima])
     np.copyto(record[:days], recorded, where=np.isfinite(recorded), casting="same_kind")
     diagonal = problem.precision_band[:, 0]
+    coupling = np.abs(problem.precision_band[:, 1:2]).sum(axis=1) / diagonal
+    relaxation = np.interp(coupling, *_OVER_RELAXATION)
     excess, rounding = np.zeros((n, 2), np.float32), 0.0
     if (thermometer := problem.thermometer) is not None:
         excess[:, 0], excess[:, 1] = thermometer.excess_above, thermometer.excess_below
@@ -54,7 +58,8 @@ def _model(problem: Problem) -> Model:
         rows=banded.aligned_rows(np.ascontiguousarray(problem.precision_band, float)),
         reach=problem.precision_band.shape[1] - 1,
         mean=np.array(problem.mean, np.float32),
-        pull=((1 - OVER_RELAXATION) / diagonal).astype(np.float32),
+        pull=((1 - relaxation) / diagonal).astype(np.float32),
+        spread=np.sqrt((1 - relaxation**2) / diagonal).astype(np.float32),
         sd=np.sqrt(1 / diagonal).astype(np.float32),
         first_day=np.where(outside, days, first_day).astype(np.uint32),
         last_day=np.where(outside, days, last_day).astype(np.uint32),

@@ -12,8 +12,6 @@ import numpy as np
 from xr_tobs.compiled import inner_loop
 from xr_tobs.sampling.banded import LANES, add_row
 
-OVER_RELAXATION = -0.92
-_FRESH_SHARE = np.float32(math.sqrt(1 - OVER_RELAXATION**2))
 SWAPS = 4  # proposed for each extreme in each sweep
 NORMAL_BITS = 12
 _FARTHEST_RIVAL = (
@@ -37,6 +35,7 @@ class Model(NamedTuple):
     reach: int  # the bandwidth
     mean: np.ndarray  # (n,)
     pull: np.ndarray  # (n,) the over-relaxed step for each unit of gradient
+    spread: np.ndarray  # (n,) the standard deviation of that step
     sd: np.ndarray  # (n,) of each element given the others
     first_day: np.ndarray  # (n,) the day that holds each element
     last_day: np.ndarray  # (n,) the same, except at a reset, which two days hold
@@ -192,7 +191,7 @@ def _update_elements(model: Model, chain: Chain, begin: int, end: int) -> None:
         first, last = model.first_day[i], model.last_day[i]
         high, low = min(level[first, 0], level[last, 0]), max(level[first, 1], level[last, 1])
         old = x[i]
-        step = _FRESH_SHARE * model.sd[i] * _normal(model, chain)
+        step = model.spread[i] * _normal(model, chain)
         step -= model.pull[i] * chain.gradient[np.uint64(signed + model.reach)]
         new = old + step
         if max(old, new) < high and min(old, new) > low:
@@ -333,7 +332,7 @@ def _hand_over(model: Model, chain: Chain, day: int, side: int) -> None:
 
     The two humps reach into the adjacent days, so this moves an extreme to or from a reset without a tear.
     """
-    x, steps, half = chain.x, chain.steps, _NARROWEST_HUMP + np.int64(_bits(chain) >> np.uint64(62))
+    x, steps, half = chain.x, chain.steps, _NARROWEST_HUMP + int(4 * _uniform(chain))
     i, start, stop = chain.holder[day, side], model.start[day], model.stop[day]
     j = _rival(x, start, stop, side, i, half)
     if j < 0 or abs(x[i] - x[j]) > _FARTHEST_RIVAL * (model.sd[i] + model.sd[j]):
