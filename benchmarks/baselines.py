@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.clock import reading_times, to_hours
+from xr_tobs.conventions.clock import reading_times, to_hours
 from xr_tobs.geometry import distances_km
 
 _LONGEST_GAP_HOURS = 3

@@ -19,7 +19,7 @@ from benchmarks.baselines import Case
 from benchmarks.networks import SHORT, load_network
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
 
 HOURS = (7, 17)
 EXTREMES = ["tasmax", "tasmin"]

@@ -13,11 +13,11 @@ from benchmarks.networks import load_network
 from benchmarks.observers import withhold
 from benchmarks.report import in_a_fresh_process, peak_memory_mb, show
 from benchmarks.samplers import race
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.correction.calls.fits import sites_of
 from xr_tobs.gp import dense
 from xr_tobs.gp.kernels import KERNELS
 from xr_tobs.gp.sites import Readings
-from xr_tobs.operations.fits import sites_of
 
 SCORES = ["error_variance", "expected_error_variance", "mse", "expected_mse"]
 TABLE_2 = {

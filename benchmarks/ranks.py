@@ -9,15 +9,15 @@ from scipy.stats import chisquare
 
 from benchmarks.report import show
 from benchmarks.simulated import simulate_network
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.correction.calls.fits import sites_of
+from xr_tobs.correction.graph.windows import plan_windows
+from xr_tobs.correction.model.posterior import build_posterior, covering_hours
+from xr_tobs.correction.model.prior import build_prior
+from xr_tobs.correction.model.record import Record, element_ranges
+from xr_tobs.correction.model.scene import Candidates, Scene
+from xr_tobs.days.thermometer import thermometer_at
 from xr_tobs.gp.kernels import get_kernel
-from xr_tobs.graph.windows import plan_windows
-from xr_tobs.model.posterior import build_posterior, covering_hours
-from xr_tobs.model.prior import build_prior
-from xr_tobs.model.record import Record, element_ranges
-from xr_tobs.model.scene import Candidates, Scene
-from xr_tobs.model.thermometer import thermometer_at
-from xr_tobs.operations.fits import sites_of
 from xr_tobs.sampling import gibbs
 from xr_tobs.sampling.problem import Tuning
 
@@ -47,7 +47,7 @@ def _one_year(seed: int, continuous: bool) -> np.ndarray:
     truth = (
         prior.at(prior.conditional.mean, times) + prior.residual(times).simulate(2, rng)[:, 0] + rng.normal()
     )
-    excess = thermometer_at(times, sites, _FAHRENHEIT)
+    excess = thermometer_at(times, sites.lat[0], sites.lon[0], _FAHRENHEIT)
     start, stop = element_ranges(times, record.spans(hours), closed=continuous)
     for row, day in zip(record.values, map(slice, start, stop), strict=True):
         row[:2] = truth[day].max(), truth[day].min()

@@ -17,7 +17,7 @@ from benchmarks.networks import load_year, network_names
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
 from xr_tobs import InputError
-from xr_tobs.model.flags import Flag, Status
+from xr_tobs.correction.model.flags import Flag, Status
 
 EXTREMES = ["tasmax", "tasmin"]
 

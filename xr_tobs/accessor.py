@@ -7,16 +7,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xr_tobs import daily, normalise, summaries
+from xr_tobs import normalise
 from xr_tobs.blend.accessor import BlendMethods
+from xr_tobs.correction.calls import correct, fit_gp, impute, infer_hour, segments, validation, variogram
+from xr_tobs.correction.calls.arguments import checked_sampling, checked_seed, wants_inference
+from xr_tobs.correction.calls.correct import TOLERANCE
+from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
+from xr_tobs.correction.calls.fits import hourly_of, is_lazy
+from xr_tobs.correction.calls.results import computed, report
+from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR
+from xr_tobs.days import summaries, to_daily
 from xr_tobs.generator.accessor import GeneratorMethods
-from xr_tobs.model.hour_chain import CHANGES_A_YEAR
-from xr_tobs.operations import correct, fit_gp, hourly, hours, segments, validation, variogram
-from xr_tobs.operations.arguments import checked_sampling, checked_seed, wants_inference
-from xr_tobs.operations.correct import TOLERANCE
-from xr_tobs.operations.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
-from xr_tobs.operations.fits import hourly_of, is_lazy
-from xr_tobs.operations.results import computed, report
 from xr_tobs.plot import Plots
 
 Hour = float | str | xr.DataArray | None
@@ -51,7 +52,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
 
         `closed` counts a reading at the reset in both days. A day with a gap over `max_gap` hours is NaN.
         """
-        return daily.to_daily(self._ds, hour, closed=closed, max_gap=max_gap)
+        return to_daily.to_daily(self._ds, hour, closed=closed, max_gap=max_gap)
 
     def summaries(
         self,
@@ -105,7 +106,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
 
     def predict(self, times: ArrayLike | None = None) -> xr.Dataset:
         """``tas`` and ``tas_sd`` from the neighbours alone, up to the target's own constant offset."""
-        return self._result(hourly.predict(self._ds, times), "tas")
+        return self._result(impute.predict(self._ds, times), "tas")
 
     def impute(
         self,
@@ -138,7 +139,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             ``chains``, ``warmup`` and ``thin``; for the SmoothHMC samplers, ``k`` and ``epsilon``.
         """
         sampling = checked_sampling(sampler, samples, seed, inferring=wants_inference(hour), **tuning)
-        return self._result(hourly.impute(self._ds, hour, sampling, times, extremes, check_hour), "tas", hour)
+        return self._result(impute.impute(self._ds, hour, sampling, times, extremes, check_hour), "tas", hour)
 
     def correct(
         self,
@@ -165,8 +166,8 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             "midnight" in standard time; an hour on the station's clock; or "diurnal" for each cycle's own
             peak and trough.
         samples, tolerance
-            Drawing goes on until the Monte Carlo error is under `tolerance` °C, to 1,024 draws or `samples` if
-            that is more. With `keep_samples`, no `tolerance` or under 48 `samples`, it stops at `samples`.
+            Drawing goes on until the Monte Carlo error is under `tolerance` °C, to 1,024 draws, or `samples`
+            if more. With `keep_samples`, no `tolerance` or under 48 `samples`, it stops at `samples`.
         fill
             Also estimate the days that have no reading.
         keep_samples
@@ -204,7 +205,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         """
         tuning.setdefault("chains", 2)
         sampling = checked_sampling(sampler, samples, seed, **tuning)
-        lazy = hours.infer_hour(self._ds, method, freq, prior, extremes, sampling)
+        lazy = infer_hour.infer_hour(self._ds, method, freq, prior, extremes, sampling)
         return self._result(lazy, "best_hour")
 
     def detect_changes(
@@ -219,7 +220,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
 
         `prior` is as in `infer_hour`, and `changes_a_year` is how often a change is expected.
         """
-        lazy = hours.detect_changes(self._ds, prior, changes_a_year, extremes, checked_seed(seed))
+        lazy = infer_hour.detect_changes(self._ds, prior, changes_a_year, extremes, checked_seed(seed))
         return self._result(lazy, "obs_hour")
 
     def segments(self) -> pd.DataFrame:

@@ -14,7 +14,7 @@ import xarray as xr
 from tests.runs.samples import assert_same, network, stamps
 from xr_tobs import DataWarning, InputError
 from xr_tobs.cli import main
-from xr_tobs.model.flags import Status
+from xr_tobs.correction.model.flags import Status
 from xr_tobs.runs import open_run, run
 
 SETTINGS = {"hour": 7, "samples": 8, "stations_per_part": 1}
@@ -95,8 +95,8 @@ def test_stations_that_fail_or_cannot_be_read_get_a_status(client, expected, tmp
 
 def test_an_error_in_the_model_stays_with_its_station(client, fit, expected, tmp_path):
     def sabotage(station):
-        from xr_tobs.jobs import base
-        from xr_tobs.model.prior import build_prior
+        from xr_tobs.correction.model.prior import build_prior
+        from xr_tobs.correction.tasks import base
 
         base.build_prior = lambda scene: 1 / 0 if scene.station == station else build_prior(scene)
 

@@ -27,7 +27,7 @@ def test_tasks_have_one_blas_thread(client):
     def threads():
         from threadpoolctl import threadpool_info, threadpool_limits
 
-        from xr_tobs.graph.threads import one_blas_thread
+        from xr_tobs.correction.graph.threads import one_blas_thread
 
         with threadpool_limits(2), one_blas_thread():
             return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 
 from benchmarks.simulated import simulate_network
-from xr_tobs.clock import from_hours, to_hours
+from xr_tobs.conventions.clock import from_hours, to_hours
+from xr_tobs.correction.calls.fits import sites_of
 from xr_tobs.gp import dense
 from xr_tobs.gp.autoregression import ORDER, Autoregression
 from xr_tobs.gp.kernels import KERNELS
 from xr_tobs.gp.lattice import from_lattice, to_lattice
 from xr_tobs.gp.screening import wrong_values
 from xr_tobs.gp.sites import Readings
-from xr_tobs.operations.fits import sites_of
 
 
 def full(band):

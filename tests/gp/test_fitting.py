@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 from benchmarks.simulated import simulate_network
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.correction.calls.fits import sites_of
 from xr_tobs.geometry import distances_km
 from xr_tobs.gp import dense, fitting
 from xr_tobs.gp.chunked import ChunkedLikelihood
 from xr_tobs.gp.kernels import KERNELS
 from xr_tobs.gp.sites import Readings, Sites
 from xr_tobs.gp.spectral import SpectralLikelihood
-from xr_tobs.operations.fits import sites_of
 
 
 def scattered(seed, sites=3, count=150, hours=100):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.normalise.samples import daily
-from xr_tobs.clock import from_hours, reading_times, to_hours
+from xr_tobs.conventions.clock import from_hours, reading_times, to_hours
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.normalise import as_daily, hour_table
 

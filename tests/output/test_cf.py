@@ -7,11 +7,11 @@ from tests.normalise.samples import era5, hourly
 from tests.output import results
 from tests.output.checkers import assert_cdo_reads, assert_cf, cf_findings
 from xr_tobs import __version__
-from xr_tobs.daily import to_daily
+from xr_tobs.days.summaries import summaries
+from xr_tobs.days.to_daily import to_daily
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format, finish, time_first, with_time_bounds, write_netcdf
 from xr_tobs.normalise import as_daily
-from xr_tobs.summaries import summaries
 
 KINDS = {
     "corrected": lambda: finish(results.corrected(), "correct"),

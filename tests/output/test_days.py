@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from benchmarks.networks import load_network
 from tests.normalise.samples import CELSIUS, era5, hourly
-from xr_tobs.daily import to_daily
+from xr_tobs.days.summaries import summaries
+from xr_tobs.days.to_daily import to_daily
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.normalise import as_daily
-from xr_tobs.summaries import summaries
 
 
 def irregular(seed, days=100):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.output.checkers import assert_cdo_reads, assert_cf
 from tests.runs.samples import as_grid, assert_same, network, small_fit
 from xr_tobs import DataWarning, InputError, read_daily
-from xr_tobs.model.flags import Status
+from xr_tobs.correction.model.flags import Status
 from xr_tobs.runs import merge_run, open_run, reading, run
 from xr_tobs.runs.plan import compact_groups
 

@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
+from xr_tobs.correction.calls.arguments import whole_number
 from xr_tobs.errors import InputError
-from xr_tobs.operations.arguments import whole_number
 
 
 def positive(name: str, value: object) -> float:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_tobs.blend.arguments import one_of
 from xr_tobs.blend.reanalysis import Search, open_reanalysis
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io.cf import check_format
 from xr_tobs.normalise import as_daily, checks_enabled, daily_problem, hour_table

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from xr_tobs.blend.arguments import positive, whole_number
 from xr_tobs.blend.resampling import Neighbourhood, Windows, daily_values
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.geometry import EARTH_RADIUS_KM, unit_vectors
 from xr_tobs.normalise import as_daily, as_grid, as_hourly, holds_daily, holds_hourly, is_grid, names

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xr_tobs.clock import reading_times, to_hours
 from xr_tobs.compiled import compiled
+from xr_tobs.conventions.clock import reading_times, to_hours
 from xr_tobs.geometry import EARTH_RADIUS_KM
 
 _SAME_PLACE_KM = 1e-3

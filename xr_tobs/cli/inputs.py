@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.cli.wording import about_hourly_files
+from xr_tobs.correction.calls.fit_gp import fit_gp
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import read_daily, read_hourly
 from xr_tobs.io.cds import holds_cds
@@ -23,7 +24,6 @@ from xr_tobs.io.zones import OWN_CLOCKS, zone_named
 from xr_tobs.normalise import holds_hourly, is_grid, standardise
 from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.points import are_cells
-from xr_tobs.operations.fit_gp import fit_gp
 
 LAZY_BYTES = 200e6
 _HOURLY_MARGIN = np.timedelta64(3, "D")  # read beyond --start and --end, for the days at either end

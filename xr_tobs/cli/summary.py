@@ -9,8 +9,8 @@ import xarray as xr
 
 from xr_tobs.cli.tables import tables
 from xr_tobs.cli.wording import in_flags
+from xr_tobs.correction.model.flags import Flag, Status
 from xr_tobs.errors import InputError
-from xr_tobs.model.flags import Flag, Status
 from xr_tobs.normalise.names import listing
 from xr_tobs.runs.plan import OPERATIONS
 from xr_tobs.runs.reading import Parts

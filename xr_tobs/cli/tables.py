@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.cli.wording import in_flags
+from xr_tobs.correction.calls.segments import segments
+from xr_tobs.correction.model.flags import Status
 from xr_tobs.io.spreadsheet import as_text
-from xr_tobs.model.flags import Status
-from xr_tobs.operations.segments import segments
 from xr_tobs.runs.reading import Parts
 from xr_tobs.runs.scheduling import progress_bar
 

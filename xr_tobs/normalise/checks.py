@@ -6,7 +6,7 @@ they judge a record as a whole: isolated wrong values are left for the model to 
 
 import numpy as np
 
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
 
 _COLDEST = -93.0
 # The highest believable temperature, by distance from the equator.

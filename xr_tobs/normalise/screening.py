@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xr_tobs.clock import to_hours
+from xr_tobs.conventions.clock import to_hours
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import checks
 from xr_tobs.normalise.arrays import warn

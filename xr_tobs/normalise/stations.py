@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.clock import ZONES_SINCE, standard_offset, zone
+from xr_tobs.conventions.clock import ZONES_SINCE, standard_offset, zone
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names
 from xr_tobs.normalise.arrays import labels

@@ -5,8 +5,8 @@ import xarray as xr
 from xr_tobs.plot.blend import BlendPlots
 from xr_tobs.plot.correction import CorrectionPlots
 from xr_tobs.plot.generator import GeneratorPlots
-from xr_tobs.plot.hours import HourPlots
 from xr_tobs.plot.imputations import ImputationPlots
+from xr_tobs.plot.inferred_hours import HourPlots
 from xr_tobs.plot.summaries import SummaryPlots
 from xr_tobs.plot.variogram import VariogramPlots
 

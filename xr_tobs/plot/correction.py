@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.model.flags import Flag
+from xr_tobs.correction.model.flags import Flag
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_tobs.clock import from_hours
+from xr_tobs.conventions.clock import from_hours
+from xr_tobs.correction.calls.arguments import wants_inference
+from xr_tobs.correction.model.flags import Flag
+from xr_tobs.correction.model.record import Record
 from xr_tobs.errors import InputError
-from xr_tobs.model.flags import Flag
-from xr_tobs.model.record import Record
 from xr_tobs.normalise import as_hourly, hour_table
-from xr_tobs.operations.arguments import wants_inference
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange
 

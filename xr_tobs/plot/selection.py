@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.clock import zone
+from xr_tobs.conventions.clock import zone
+from xr_tobs.correction.calls.fits import daily_of
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format
 from xr_tobs.normalise import holds_daily
 from xr_tobs.normalise.names import listing
 from xr_tobs.normalise.stations import as_text
-from xr_tobs.operations.fits import daily_of
 
 TimeRange = slice | tuple[Any, Any] | str | None
 

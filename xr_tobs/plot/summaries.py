@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_tobs.days.summaries import summaries
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import holds_hourly
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange
-from xr_tobs.summaries import summaries
 
 _PANELS = {
     "mean_tasmax": ("Mean maximum", style.RED),

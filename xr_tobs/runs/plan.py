@@ -10,18 +10,18 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.clock import distinct_clocks, reading_times
+from xr_tobs.conventions.clock import distinct_clocks, reading_times
+from xr_tobs.correction.calls.arguments import dated_hours, is_continuous
+from xr_tobs.correction.calls.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
+from xr_tobs.correction.graph.inputs import NeighbourIndex
+from xr_tobs.correction.graph.regions import reach_km
+from xr_tobs.correction.graph.sources import unique_name
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import unit_vectors
-from xr_tobs.graph.inputs import NeighbourIndex
-from xr_tobs.graph.regions import reach_km
-from xr_tobs.graph.sources import unique_name
 from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table
 from xr_tobs.normalise.layout import main_layout
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
-from xr_tobs.operations.arguments import dated_hours, is_continuous
-from xr_tobs.operations.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
 from xr_tobs.version import __version__
 
 # The variable that holds each operation's main result.

@@ -16,9 +16,9 @@ from dask.task_spec import Task
 from tqdm.dask import TqdmCallback
 from xarray.backends import NetCDF4DataStore
 
+from xr_tobs.correction.graph.block import REASON_DTYPE
+from xr_tobs.correction.graph.sources import unique_name
 from xr_tobs.errors import InputError
-from xr_tobs.graph.sources import unique_name
-from xr_tobs.graph.tasks import REASON_DTYPE
 from xr_tobs.io.cf import finish, time_first, write_netcdf
 from xr_tobs.normalise import restore
 from xr_tobs.runs.folder import RUN_ATTRIBUTE, Folder, Manifest, netcdf_file, part_path

@@ -13,12 +13,12 @@ from dask.array.core import slices_from_chunks
 from dask.core import flatten
 from dask.task_spec import Task, TaskRef
 
+from xr_tobs.correction.calls.arguments import whole_number
+from xr_tobs.correction.calls.results import report
+from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
+from xr_tobs.correction.model.flags import Status
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.graph.sources import Graph, needed_tasks, unique_name
-from xr_tobs.model.flags import Status
 from xr_tobs.normalise.names import listing
-from xr_tobs.operations.arguments import whole_number
-from xr_tobs.operations.results import report
 from xr_tobs.runs.folder import MANIFEST, RUN_ATTRIBUTE, Folder, Manifest, claimed, part_path, write_part
 from xr_tobs.runs.plan import OPERATIONS, Plan
 from xr_tobs.runs.reading import Parts

@@ -15,7 +15,7 @@ from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 from tqdm import tqdm
 
-from xr_tobs.graph.sources import Graph
+from xr_tobs.correction.graph.sources import Graph
 
 _TASKS_A_THREAD = 3  # of the heavy kind, in flight
 _MOST_FAILURES = 3

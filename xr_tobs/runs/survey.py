@@ -13,8 +13,8 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 from tqdm import tqdm
 
+from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.errors import DataWarning
-from xr_tobs.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.runs.scheduling import Work, compute_all
 
 _ROWS_A_GRAPH = 64

@@ -1,0 +1,1 @@
+"""Correcting a record for its hour of observation: the labelled calls, the graph, the tasks and the model."""

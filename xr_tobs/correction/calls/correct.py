@@ -1,0 +1,85 @@
+"""The record re-read at another hour."""
+
+from dataclasses import replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xr_tobs.correction.calls.arguments import by_station_and_date, positive_number
+from xr_tobs.correction.calls.fits import unpack
+from xr_tobs.correction.calls.infer_hour import hours_for_sampling
+from xr_tobs.correction.calls.results import (
+    delivered,
+    flag_variables,
+    labelled,
+    station_notes,
+    wanting_every_year,
+)
+from xr_tobs.correction.graph.mapping import map_job
+from xr_tobs.correction.graph.windows import plan_windows
+from xr_tobs.correction.tasks.correction import EXTREMES, Correction
+from xr_tobs.correction.tasks.drawing import Sampling
+from xr_tobs.errors import InputError
+from xr_tobs.io.cf import with_time_bounds
+from xr_tobs.normalise import hour_table
+from xr_tobs.normalise.stations import in_standard_time
+
+TOLERANCE = 0.05
+
+
+def correct(
+    fit: xr.Dataset,
+    hour: Any,
+    to: Any,
+    sampling: Sampling,
+    *,
+    extremes: str | None = None,
+    fill: bool = False,
+    keep_samples: bool = False,
+    tolerance: float | None = TOLERANCE,
+    check_hour: bool = True,
+) -> xr.Dataset:
+    daily, inputs = unpack(fit, extremes)
+    day = to if isinstance(to, str) and to.isalpha() else "hour"
+    if to is None or day not in ("hour", "midnight", "diurnal"):
+        raise InputError(
+            f"to must be an hour from 0 to 24, a DataArray of hours, 'midnight' or 'diurnal', not {to!r}."
+        )
+    try:
+        new_hours = None if day == "diurnal" else hour_table(24 if day == "midnight" else to, daily)
+    except InputError as error:
+        raise InputError(f"to= is not a usable hour. {error}") from None
+    hours = hours_for_sampling(hour, daily, inputs, sampling)
+    by_date = hours.by_date | ({} if new_hours is None else {"to": by_station_and_date(new_hours, daily)})
+    precision = 0.0 if tolerance is None else positive_number("tolerance", tolerance)
+    dtype = np.result_type(*(daily[name].dtype for name in EXTREMES))
+    job = Correction(sampling, dtype, day, bool(fill), bool(keep_samples), precision, bool(check_hour))
+    windows = plan_windows(inputs.dates, monthly=sampling.monthly)
+    arrays = map_job(replace(inputs, by_date=inputs.by_date | by_date), job, windows)
+
+    arrays = wanting_every_year(arrays) if fill else arrays
+
+    dims, coords = ("station", "time"), {"time": inputs.dates}
+    variables: dict[str, Any] = {name: (dims, arrays[name]) for name in EXTREMES}
+    for name in EXTREMES:
+        variables[f"{name}_sd"] = dims, arrays[f"{name}_sd"]
+        variables[f"{name}_adjustment"] = dims, arrays[f"{name}_adjustment"]
+        if keep_samples:
+            variables[f"{name}_samples"] = ("sample", *dims), arrays[f"{name}_samples"]
+            coords["sample"] = np.arange(sampling.samples, dtype=np.int32)
+    if new_hours is not None and new_hours.ndim == 0:
+        variables["obs_hour"] = dims, da.full_like(arrays["tasmax_sd"], float(new_hours))
+    elif new_hours is not None:
+        variables["obs_hour"] = dims, da.asarray(by_date["to"]).astype(np.float32)
+    variables |= (
+        flag_variables(arrays, "time") | hours.variables("time") | station_notes(arrays, *hours.stages)
+    )
+    kind = "continuous" if inputs.continuous else "sampled"
+    if day == "midnight":  # the result is on standard time, whatever clock the observer kept
+        about = {"long_name": "IANA name of the clock on which the record was read, unless that is fixed"}
+        daily = in_standard_time(daily).assign_coords(observer_timezone=("station", inputs.timezone, about))
+    result = with_time_bounds(labelled(variables, coords, daily).assign_attrs(extremes=kind), new_hours)
+    arguments = {"hour": hour, "to": to, "extremes": kind, "fill": fill, "tolerance": tolerance}
+    return delivered(result, fit, "correct", **arguments, **sampling.described())

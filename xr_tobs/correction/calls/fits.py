@@ -1,0 +1,189 @@
+"""The layout of a fit: a daily record, its hourly neighbours and the parameters, in one Dataset."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.correction.calls.arguments import is_continuous
+from xr_tobs.correction.graph.inputs import Inputs, Network
+from xr_tobs.correction.graph.regions import tile_centres
+from xr_tobs.correction.model import copies
+from xr_tobs.correction.model.record import WINDOW_HOURS
+from xr_tobs.errors import InputError
+from xr_tobs.geometry import nearest
+from xr_tobs.gp.kernels import Kernel, get_kernel
+from xr_tobs.gp.sites import Sites
+from xr_tobs.io.cf import check_format
+from xr_tobs.normalise import as_daily, as_hourly, checks_enabled, holds_daily, holds_hourly
+
+_NEIGHBOUR_NAMES = {"station": "neighbour"} | {
+    name: f"neighbour_{name}"
+    for name in (
+        "time",
+        "tas",
+        "time_offset",
+        "lat",
+        "lon",
+        "elevation",
+        "gridded",
+        "first_time",
+        "last_time",
+    )
+}
+FIT_DIMS = ("neighbour", "neighbour_time", "region", "parameter")
+_VALUES_A_TASK = 2**19
+
+
+def as_neighbours(hourly: xr.Dataset) -> xr.Dataset:
+    """Hourly data under names that can stand beside a daily record's."""
+    hourly = hourly.drop_vars([name for name in hourly.variables if name not in _NEIGHBOUR_NAMES])
+    renamed = hourly.rename({old: new for old, new in _NEIGHBOUR_NAMES.items() if old in hourly.variables})
+    renamed = renamed.reset_coords().copy()
+    for variable in renamed.variables.values():
+        variable.attrs = {
+            key: value for key, value in variable.attrs.items() if key.startswith(("units", "xr_tobs"))
+        }
+    return renamed.drop_attrs(deep=False)
+
+
+def hourly_of(fit: xr.Dataset) -> xr.Dataset:
+    """The hourly data in a fit, or in any Dataset that holds some."""
+    if "neighbour_tas" not in fit:
+        return as_hourly(fit)
+    names = {new: old for old, new in _NEIGHBOUR_NAMES.items() if new in fit.variables}
+    own = xr.Dataset({name: fit.variables[name] for name in names})
+    if "neighbour" not in own.dims:
+        own = own.set_coords([name for name in names if not own[name].dims]).expand_dims("neighbour")
+    hourly = own.rename(names).transpose("station", "time")
+    return hourly.set_coords([name for name in hourly.data_vars if name not in ("tas", "time_offset")])
+
+
+def sites_of(ds: xr.Dataset) -> Sites:
+    count = ds.sizes["station"]
+    gridded = ds["gridded"].values if "gridded" in ds.variables else False
+    columns = (np.broadcast_to(ds[name].values, count).astype(float) for name in ("lat", "lon", "elevation"))
+    return Sites(*columns, np.broadcast_to(gridded, count).astype(bool))  # type: ignore[call-arg]
+
+
+def network_of(hourly: xr.Dataset) -> Network:
+    sites = sites_of(hourly)
+    placed = np.isfinite(sites.lat + sites.lon)
+
+    def limit(name: str, unknown: float) -> np.ndarray:
+        hours = to_hours(hourly[name].values) if name in hourly.variables else np.full(len(sites), np.nan)
+        return np.where(np.isnan(hours), unknown, hours)
+
+    if not placed.all():
+        return network_of(hourly.isel(station=placed))
+    offsets = hourly["time_offset"].data if "time_offset" in hourly else None
+    time = to_hours(hourly["time"].values)
+    return Network(
+        sites, time, hourly["tas"].data, offsets, limit("first_time", -np.inf), limit("last_time", np.inf)
+    )
+
+
+@dataclass(frozen=True)
+class Parameters:
+    kernel: Kernel
+    values: Any  # (region, parameter), perhaps lazy
+    centres: np.ndarray  # (region, 2)
+
+    @classmethod
+    def of(cls, fit: xr.Dataset) -> "Parameters":
+        check_format(fit)
+        if "parameters" not in fit or "kernel" not in fit["parameters"].attrs:
+            raise InputError(
+                "This Dataset has not been fitted. Call daily.tobs.fit_gp(hourly) and use its result."
+            )
+        kernel, table = get_kernel(fit["parameters"].attrs["kernel"]), fit["parameters"]
+        if "region_lat" not in fit or "region_lon" not in fit or not set(table.dims) <= set(FIT_DIMS):
+            raise InputError(
+                "This fit was changed as a whole, by where, concat or a choice of variables. Change the "
+                "daily record instead, and call daily.tobs.fit_gp(hourly, params=fit) with the original fit."
+            )
+        order = {str(name): k for k, name in enumerate(table["parameter"].values.astype(str))}
+        if missing := [name for name in kernel.parameters if name not in order]:
+            raise InputError(f"The fit lacks the parameters {', '.join(missing)}. Fit it again with fit_gp.")
+        values = table.variable.set_dims(("region", "parameter"))[
+            :, [order[name] for name in kernel.parameters]
+        ]
+        return cls(kernel, values.data, np.column_stack([fit["region_lat"].values, fit["region_lon"].values]))
+
+    def region_of(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        tiles = tile_centres(np.nan_to_num(lat), np.nan_to_num(lon))
+        return nearest(*tiles.T, *self.centres.T, count=1)[1][:, 0]  # type: ignore[misc]
+
+
+def is_lazy(*datasets: object) -> bool:
+    arrays = [v for ds in datasets if isinstance(ds, xr.Dataset) for v in ds.variables.values()]
+    arrays += [ds.variable for ds in datasets if isinstance(ds, xr.DataArray)]
+    return any(array.chunks is not None for array in arrays)
+
+
+def daily_of(fit: xr.Dataset) -> xr.Dataset:
+    """The record alone, normalised. It may lack one of its two extremes."""
+    if holds_hourly(fit) and not holds_daily(fit):
+        raise InputError(
+            "This Dataset holds hourly data but no daily record to work on. "
+            "Call daily.tobs.fit_gp(hourly), with params= to reuse a fit."
+        )
+    daily = as_daily(fit.drop_dims([dim for dim in FIT_DIMS if dim in fit.dims]), need=())
+    for name, other in (("tasmax", "tasmin"), ("tasmin", "tasmax")):
+        if name not in daily:
+            daily[name] = xr.full_like(daily[other], np.nan).drop_attrs(deep=False).assign_attrs(units="degC")
+    if daily["tasmax"].ndim > 2:
+        extra = ", ".join(map(str, daily["tasmax"].dims[:-2]))
+        raise InputError(
+            f"The record has dimensions besides station and time ({extra}). Select one along them."
+        )
+    return daily
+
+
+def _repeated(daily: xr.Dataset) -> da.Array:
+    """``copies.repeated``, lazily. A copy may come from any year, so it takes each station's whole record."""
+    chunks = daily["tasmax"].chunksizes.get("station", max(_VALUES_A_TASK // daily.sizes["time"], 1)), -1
+    extremes = [
+        data.rechunk(chunks) if isinstance(data, da.Array) else da.from_array(data, chunks, name=False)
+        for data in (daily["tasmax"].data, daily["tasmin"].data)
+    ]
+    return da.map_blocks(
+        copies.repeated,
+        *extremes,
+        new_axis=0,
+        chunks=((2,), *extremes[0].chunks),
+        meta=np.empty((0, 0, 0), bool),
+    )
+
+
+def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, Inputs]:
+    parameters = Parameters.of(fit)
+    daily, hourly = daily_of(fit), hourly_of(fit)
+    sites, settings = sites_of(daily.drop_vars("gridded", errors="ignore")), fit["parameters"].attrs
+    at_obs = (
+        daily["tas_at_obs"].variable.set_dims(dict(daily["tasmax"].sizes)).data
+        if "tas_at_obs" in daily
+        else None
+    )
+    return daily, Inputs(
+        ids=daily["station"].values.astype(str),
+        sites=sites,
+        utc_offset=daily["utc_offset"].values,
+        timezone=daily["timezone"].values.astype(str),
+        dates=daily["time"].values,
+        record=(daily["tasmax"].data, daily["tasmin"].data, at_obs),
+        continuous=is_continuous(extremes, daily),
+        network=network_of(hourly),
+        neighbours=int(settings["neighbours"]),
+        max_km=float(settings["max_distance_km"]),
+        kernel=parameters.kernel,
+        adaptive=settings["adaptive"] == "true",
+        parameters=parameters.values,
+        region=parameters.region_of(sites.lat, sites.lon),
+        check=checks_enabled(fit),
+        by_date={name: daily[name].data for name in WINDOW_HOURS if name in daily}
+        | {"repeated": _repeated(daily)},
+    )

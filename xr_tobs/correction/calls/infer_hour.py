@@ -1,0 +1,224 @@
+"""The hour of observation: ``infer_hour``, ``detect_changes``, and the hours that draws are made under."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xr_tobs.correction.calls.arguments import (
+    by_station_and_date,
+    dated_hours,
+    positive_number,
+    wants_inference,
+)
+from xr_tobs.correction.calls.fits import unpack
+from xr_tobs.correction.calls.results import delivered, flag_attributes, labelled, station_notes
+from xr_tobs.correction.graph.block import REASON_DTYPE
+from xr_tobs.correction.graph.inputs import Inputs
+from xr_tobs.correction.graph.mapping import map_job
+from xr_tobs.correction.graph.stations import map_stations
+from xr_tobs.correction.graph.windows import plan_windows
+from xr_tobs.correction.model.flags import Status
+from xr_tobs.correction.model.hour import posterior
+from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR, HourChain
+from xr_tobs.correction.model.record import Dating
+from xr_tobs.correction.model.scene import station_seed
+from xr_tobs.correction.tasks.base import packed
+from xr_tobs.correction.tasks.drawing import Sampling
+from xr_tobs.correction.tasks.inference import Concordance, HourLikelihood
+from xr_tobs.days.summaries import periods
+from xr_tobs.errors import InputError
+from xr_tobs.normalise.arrays import elementwise
+from xr_tobs.normalise.hour_argument import checked_hours
+
+_UNCLEAR = "the data cannot tell the hour of observation"
+_MISDATED = "some values seem to be dated a day off, which correct and impute allow for"
+_NOTES: dict[str, tuple[Any, tuple[int, ...]]] = {"status": (np.int8, (1,)), "reason": (REASON_DTYPE, (1,))}
+_BY_DAY = {
+    "obs_hour": (np.float32, {}),
+    "hour_probability": (
+        np.float32,
+        {"long_name": "probability that obs_hour is right to 1 h", "units": "1"},
+    ),
+    "change_probability": (np.float32, {}),
+    "dating": (np.int8, {"long_name": "how the values are dated"} | flag_attributes(Dating)),
+    "segment": (np.int16, {"long_name": "number of the period with one habit", "units": "1"}),
+    "disagrees_with_file": (bool, {"long_name": "whether the data rule out the time on file"}),
+}
+
+
+def _notes(evidence: np.ndarray, hours: np.ndarray, dating: np.ndarray) -> dict[str, np.ndarray]:
+    """Where there was no evidence at all, the windows have said why."""
+    unclear = bool(evidence.any() and np.isnan(hours).mean() > 0.5)
+    status = Status.HOUR_UNCERTAIN if unclear else Status.OK if evidence.any() else Status.NO_DATA
+    reason = _UNCLEAR if unclear else _MISDATED if dating.any() else ""
+    return {"status": np.array([status]), "reason": np.array([packed([(status, reason)] if reason else [])])}
+
+
+def _daily_prior(weights: np.ndarray, on_file: np.ndarray) -> np.ndarray:
+    """Shape (days, 24); weights of NaN ask for the time on file."""
+    if np.isnan(weights).any():
+        return posterior.prior_from_file(on_file)
+    return np.broadcast_to(weights / weights.sum(), (len(on_file), 24))
+
+
+def _infer_station(
+    evidence: np.ndarray, weights: np.ndarray, on_file: np.ndarray, firsts: np.ndarray
+) -> dict[str, np.ndarray]:
+    result = posterior.by_period(evidence.T, _daily_prior(weights, on_file), firsts)
+    informed = np.add.reduceat(evidence.any(axis=0), firsts) > 0
+    return result | _notes(evidence, result["best_hour"][informed], result["best_dating"])
+
+
+def _follow_station(
+    evidence: np.ndarray,
+    weights: np.ndarray,
+    on_file: np.ndarray,
+    name: np.ndarray,
+    rate: float,
+    draws: int,
+    seed: int,
+) -> dict[str, np.ndarray]:
+    chain = HourChain(evidence.T, _daily_prior(weights, on_file), rate)
+    result, rng = (
+        posterior.by_day(chain, on_file, trust_file=bool(np.isnan(weights).any())),
+        np.random.default_rng(station_seed(seed, str(name[0]), 3)),
+    )
+    result["states"] = np.array([chain.draw(rng) for _ in range(draws)])
+    return result | _notes(evidence, result["obs_hour"][evidence.any(axis=0)], result["dating"])
+
+
+def _on_file(daily: xr.Dataset) -> Any:
+    """The times on file, on (station, time); NaN where there are none."""
+    if "obs_hour" not in daily:
+        return np.broadcast_to(np.float32(np.nan), (daily.sizes["station"], daily.sizes["time"]))
+    return elementwise(checked_hours, by_station_and_date(daily["obs_hour"], daily))
+
+
+def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
+    """Each station's weights for the 24 hours, and its times on file."""
+    stations, on_file = daily.sizes["station"], _on_file(daily)
+    if isinstance(prior, str) and prior in ("file", "obs_hour"):
+        if "obs_hour" not in daily:
+            raise InputError("prior='file' needs obs_hour, which this record lacks. Leave prior= out.")
+        return [np.full((stations, 24), np.nan), on_file]
+    advice = (
+        "prior must be 'file', or 24 weights for the hours 0-23, none negative, or such a DataArray on hour"
+    )
+    try:
+        if isinstance(prior, xr.DataArray):
+            if "hour" in prior.coords:
+                prior = prior.assign_coords(hour=prior["hour"] % 24).reindex(hour=range(24), fill_value=0)
+            if "station" in prior.dims:
+                prior = prior.assign_coords(station=prior["station"].astype(str)).sel(
+                    station=daily["station"].values
+                )
+            prior = prior.transpose(..., "hour").values
+        weights = np.broadcast_to(np.ones(24) if prior is None else np.asarray(prior, float), (stations, 24))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{advice} and perhaps station.") from None
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any(axis=1).all()):
+        raise InputError(f"{advice}; some must be positive.")
+    return [weights, on_file]
+
+
+def infer_hour(
+    fit: xr.Dataset, method: str, freq: str | None, prior: Any, extremes: str | None, sampling: Sampling
+) -> xr.Dataset:
+    if method not in ("likelihood", "concordance"):
+        raise InputError(f"method must be 'likelihood' or 'concordance', not {method!r}.")
+    daily, inputs = unpack(fit, extremes)
+    priors, dates = _prior_arrays(prior, daily), inputs.dates.astype("datetime64[D]")
+    labels, first_dates = periods(dates, freq)
+    firsts, count = np.searchsorted(dates, first_dates), len(labels)
+    period = np.broadcast_to(np.searchsorted(first_dates, dates, side="right"), daily["tasmax"].shape)
+    job = HourLikelihood(False, sampling.seed) if method == "likelihood" else Concordance(sampling)
+    windows = plan_windows(dates, monthly=sampling.monthly and method == "concordance")
+    arrays = map_job(replace(inputs, by_date=inputs.by_date | {"period": period}), job, windows)
+    outputs: dict[str, Any] = {
+        "probability": (float, (count, 24)),
+        "best_hour": (float, (count,)),
+        "score": (float, (count, 24)),
+        "dating": (float, (count, len(Dating))),
+        "best_dating": (np.int8, (count,)),
+    }
+    found = map_stations(
+        partial(_infer_station, firsts=firsts), [arrays["evidence"], *priors], outputs | _NOTES
+    )
+
+    by_hour = "station", "time", "hour"
+    coords: dict[str, Any] = {"time": labels, "hour": np.arange(24, dtype=np.int32)}
+    variables: dict[str, Any] = {"probability": (by_hour, found["probability"])}
+    variables["best_hour"] = by_hour[:2], found["best_hour"]
+    if method == "concordance":
+        variables["concordance"] = by_hour, found["score"], {"long_name": "concordance score", "units": "1"}
+    else:
+        about = {"long_name": "probability of each way of dating the values", "units": "1"}
+        variables["dating_probability"] = ("station", "time", "dating"), found["dating"], about
+        coords["best_dating"] = by_hour[:2], found["best_dating"], _BY_DAY["dating"][1]
+        coords["dating"] = np.array([dating.name.lower() for dating in Dating])
+    result = labelled(variables | station_notes(arrays, found), coords, daily)
+    result = (
+        result.isel(time=0, drop=True) if freq is None else result.transpose(..., "time")
+    )  # as CF orders them
+    return delivered(result, fit, "infer_hour", method=method, freq=freq, prior=prior, seed=sampling.seed)
+
+
+def _follow(
+    daily: xr.Dataset, inputs: Inputs, prior: Any, rate: float, draws: int, seed: int
+) -> tuple[dict[str, da.Array], dict[str, da.Array]]:
+    """The windows' results, and each station's hidden Markov model with ``draws`` of its states."""
+    priors, days = _prior_arrays(prior, daily), len(inputs.dates)
+    arrays = map_job(inputs, HourLikelihood(True, seed), plan_windows(inputs.dates))
+    outputs = {name: (dtype, (days,)) for name, (dtype, _) in _BY_DAY.items()} | {
+        "states": (np.int8, (draws, days))
+    }
+    function = partial(_follow_station, rate=rate, draws=draws, seed=seed)
+    return arrays, map_stations(
+        function, [arrays["evidence"], *priors, inputs.ids[:, None]], outputs | _NOTES
+    )
+
+
+def detect_changes(
+    fit: xr.Dataset, prior: Any, changes_a_year: float, extremes: str | None, seed: int
+) -> xr.Dataset:
+    daily, inputs = unpack(fit, extremes)
+    arrays, found = _follow(daily, inputs, prior, positive_number("changes_a_year", changes_a_year), 0, seed)
+    variables: dict[str, Any] = {
+        name: (("station", "time"), found[name], attrs) for name, (_, attrs) in _BY_DAY.items()
+    }
+    if "obs_hour" in daily:
+        about = {"long_name": "hour of observation on file", "units": "hour"}
+        variables["obs_hour_on_file"] = ("station", "time"), _on_file(daily), about
+    result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily).set_coords(
+        "dating"
+    )
+    return delivered(result, fit, "detect_changes", prior=prior, changes_a_year=changes_a_year, seed=seed)
+
+
+@dataclass(frozen=True)
+class Hours:
+    """The hours under which draws are made."""
+
+    by_date: dict[str, Any]
+    constant: float | None = None
+    inferred: da.Array | None = None
+    stages: list[dict[str, da.Array]] = field(default_factory=list)
+
+    def variables(self, dim: str) -> dict[str, Any]:
+        about = {"long_name": "most probable hour at which the record was read", "units": "hour"}
+        return {} if self.inferred is None else {"inferred_hour": (("station", dim), self.inferred, about)}
+
+
+def hours_for_sampling(hour: Any, daily: xr.Dataset, inputs: Inputs, sampling: Sampling) -> Hours:
+    if not wants_inference(hour):
+        table = dated_hours(hour, daily)
+        by_date = {"hour": by_station_and_date(table, daily)}
+        if "dating" in table.coords:
+            by_date["dating"] = by_station_and_date(table["dating"], daily)
+        return Hours(by_date, None if table.ndim else float(table))
+    arrays, found = _follow(daily, inputs, None, CHANGES_A_YEAR, sampling.chains, sampling.seed)
+    return Hours({"states": found["states"].transpose(1, 0, 2)}, None, found["obs_hour"], [arrays, found])

@@ -1,0 +1,165 @@
+"""Labelling what the tasks return, computing it, and saying what was skipped."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from enum import Enum
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.callbacks import Callback
+from tqdm.dask import TqdmCallback
+
+from xr_tobs.correction.graph.block import REASON_DTYPE
+from xr_tobs.correction.model.flags import GRAVITY, Flag, Status
+from xr_tobs.correction.tasks.base import shortened, unpacked
+from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
+from xr_tobs.io.cf import finish
+from xr_tobs.normalise import restore
+from xr_tobs.normalise.names import listing
+
+_QUIET_SECONDS = 3.0
+
+
+def flag_attributes(members: type[Enum], key: str = "flag_values") -> dict[str, Any]:
+    names = members.__members__
+    return {key: [int(each.value) for each in names.values()], "flag_meanings": " ".join(names).lower()}
+
+
+def flag_variables(arrays: dict[str, da.Array], dim: str) -> dict[str, tuple[Any, ...]]:
+    attrs = flag_attributes(Flag, "flag_masks")
+    return {name: (("station", dim), arrays[name], attrs) for name in ("tasmax_flag", "tasmin_flag")}
+
+
+def _with_gaps(status: np.ndarray) -> np.ndarray:
+    """Where some of a station's years were computed, those that were skipped only leave it incomplete."""
+    skipped = (status == Status.NO_NEIGHBOUR) | (status == Status.BAD_INPUT)
+    return np.where(skipped & (status < Status.NO_DATA).any(axis=1, keepdims=True), Status.INCOMPLETE, status)
+
+
+def _worst(status: np.ndarray) -> np.ndarray:
+    """Years without a record say nothing against a station, unless they are all there is."""
+    empty = status == Status.NO_DATA
+    status = np.where(empty & ~empty.all(axis=1, keepdims=True), Status.OK, _with_gaps(status))
+    return status[np.arange(len(status)), GRAVITY[status].argmax(axis=1)].astype(np.int8)
+
+
+def _reasons(status: np.ndarray, reasons: np.ndarray) -> np.ndarray:
+    """Each distinct reason once, the gravest first, with the years to which it applies."""
+    texts = []
+    for codes, row, worst in zip(_with_gaps(status), reasons, _worst(status), strict=True):
+        years: dict[str, list[str]] = {}
+        notes = [
+            (min(GRAVITY[own], GRAVITY[code]), year, text)
+            for code, packed in zip(codes, row, strict=True)
+            if code != Status.NO_DATA or worst == Status.NO_DATA
+            for year, own, text in unpacked(packed)
+        ]
+        for _, year, text in sorted(notes, key=lambda note: -note[0]):
+            years.setdefault(text, []).extend(year.split())
+        spans = ((text, sorted(set(each))) for text, each in years.items())
+        texts.append(shortened("; ".join(text + _in_years(each) for text, each in spans)))
+    return np.array(texts, REASON_DTYPE)
+
+
+def _in_years(years: list[str]) -> str:
+    if len(years) > 3:
+        return f" ({len(years)} years from {years[0]} to {years[-1]})"
+    return f" ({', '.join(years)})" if years else ""
+
+
+def wanting_every_year(arrays: dict[str, da.Array]) -> dict[str, da.Array]:
+    """For a call that fills gaps: a year without daily values, which it cannot fill, is worth a word."""
+    status = arrays["status"].rechunk({1: -1})
+    some = (status != Status.NO_DATA).any(axis=1, keepdims=True)
+    return arrays | {
+        "status": da.where(some & (status == Status.NO_DATA), np.int8(Status.INCOMPLETE), status)
+    }
+
+
+def station_notes(*stages: dict[str, da.Array]) -> dict[str, tuple[Any, ...]]:
+    """``status``, ``status_reason`` and ``nearest_neighbour_km``, from those of each window of each stage."""
+    status, reason, km = (
+        da.concatenate([stage[key] for stage in stages if key in stage], axis=1).rechunk({1: -1})
+        for key in ("status", "reason", "nearest_km")
+    )
+
+    def reduce(function: Any, dtype: Any, *arrays: da.Array) -> da.Array:
+        return da.map_blocks(function, *arrays, drop_axis=1, meta=np.empty(0, dtype))
+
+    return {
+        "status": ("station", reduce(_worst, np.int8, status), flag_attributes(Status)),
+        "status_reason": ("station", reduce(_reasons, REASON_DTYPE, status, reason)),
+        "nearest_neighbour_km": ("station", reduce(_least, np.float32, km)),
+    }
+
+
+def _least(values: np.ndarray) -> np.ndarray:
+    return np.fmin.reduce(values, axis=1)
+
+
+def labelled(
+    variables: dict[str, Any], coords: dict[str, Any], daily: xr.Dataset, dropped: Iterable[str] = ()
+) -> xr.Dataset:
+    """A Dataset on the record's stations, with its attributes."""
+    unwanted = {"first_time", "last_time", *variables, *dropped}
+    stations = {
+        key: v for key, v in daily.coords.variables.items() if v.dims == ("station",) and key not in unwanted
+    }
+    return xr.Dataset(variables, stations | coords, {k: v for k, v in daily.attrs.items() if k != "extremes"})
+
+
+def delivered(result: xr.Dataset, fit: xr.Dataset, call: str, **arguments: Any) -> xr.Dataset:
+    """In the user's layout, with CF attributes and history."""
+    return finish(restore(result, fit), call, **arguments)
+
+
+def _check_fits_in_memory(lazy: xr.Dataset) -> None:
+    if not hasattr(os, "sysconf"):  # Windows
+        return
+    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2  # its chunks are joined by copying
+    if lazy.nbytes > limit:
+        raise InputError(
+            f"The result would take {lazy.nbytes / 1e9:,.0f} GB, and the limit is {limit / 1e9:,.0f} GB, "
+            "half of this machine's memory. Ask for fewer samples, stations or years, or call .chunk() first "
+            "for a lazy result."
+        )
+
+
+def computed(lazy: xr.Dataset) -> xr.Dataset:
+    """Compute on the current scheduler, with a progress bar if a local one takes more than a moment."""
+    _check_fits_in_memory(lazy)
+    bar = TqdmCallback(desc=lazy.attrs.get("title"), delay=_QUIET_SECONDS, leave=False, unit="task")
+    # Passed as callbacks, not entered as a context, which would watch every thread's computations.
+    local = dask.base.get_scheduler(collections=[lazy]).__module__.startswith("dask.")  # type: ignore[union-attr]
+    return lazy.compute(callbacks=[*Callback.active, bar._callback]) if local else lazy.compute()
+
+
+def report(result: xr.Dataset, main: str) -> None:
+    """Warn of every station that was skipped or is doubtful; raise if there is no result at all."""
+    status, reasons = result["status"].values.ravel(), result["status_reason"].values.ravel()
+    names = result["station"].values if "station" in result.dims else np.arange(len(status))
+    kind = "stations" if "station" in result.dims else "cells"
+    if (status >= Status.NO_DATA).all() and not np.isfinite(result[main].values).any():
+        error = RuntimeError if (status == Status.FAILED).all() else InputError
+        raise error(
+            f"Nothing could be computed. {names[status.argmax()]}: {reasons[status.argmax()].rstrip('.')}."
+        )
+    for code in np.unique(status[reasons != ""]):
+        which = (status == code) & (reasons != "")
+        if code == Status.NO_DATA and kind == "cells":  # the sea
+            continue
+        verdict = "a note" if code == Status.OK else f"status {Status(code).name.lower()}"
+        warnings.warn(
+            f"{which.sum()} of {len(status)} {kind} have {verdict} "
+            f"({listing(names[which])}). {names[which][0]}: {reasons[which][0]}. See status_reason for each.",
+            ConvergenceWarning if code == Status.POOR_CONVERGENCE else DataWarning,
+            stacklevel=4,
+        )
+    flags = [result[name].values for name in ("tasmax_flag", "tasmin_flag") if name in result]
+    if wrong := sum(np.count_nonzero(each & Flag.WRONG_VALUE) for each in flags):
+        message = f"{wrong} daily values look wrong; see tasmax_flag and tasmin_flag."
+        warnings.warn(message, DataWarning, stacklevel=4)

@@ -1,0 +1,46 @@
+"""The result of ``detect_changes`` as a table."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_tobs.correction.model.record import Dating
+from xr_tobs.errors import InputError
+
+_CHANGE_DAYS = 15  # on either side of a segment's start
+
+
+def segments(changes: xr.Dataset) -> pd.DataFrame:
+    if not {"segment", "change_probability"} <= set(changes.data_vars):
+        raise InputError("segments() tabulates the result of fit.tobs.detect_changes(). Call that first.")
+    if "station" not in changes.dims:
+        if "station" not in changes.coords:
+            raise InputError(
+                "segments() needs stations. For a grid, stack its cells into a station dimension."
+            )
+        changes = changes.expand_dims("station")
+    changes, rows = changes.compute(), []
+    for k, station in enumerate(changes["station"].values):
+        own = {name: v.values for name, v in changes.isel(station=k).variables.items() if "time" in v.dims}
+        edges = np.flatnonzero(np.diff(own["segment"], prepend=-1, append=-1))
+        for start, stop in zip(edges[:-1], edges[1:], strict=True):
+            nearby = own["change_probability"][max(start - _CHANGE_DAYS, 0) : start + _CHANGE_DAYS + 1]
+            on_file = pd.Series(
+                own["obs_hour_on_file"][start:stop] if "obs_hour_on_file" in own else [np.nan]
+            )
+            named = np.isfinite(own["obs_hour"][start:stop])
+            days = start + np.flatnonzero(named | ~named.any())
+            rows.append(
+                {
+                    "station": station,
+                    "start": changes["time"].values[start],
+                    "end": changes["time"].values[stop - 1],
+                    "obs_hour": float(own["obs_hour"][days[own["hour_probability"][days].argmax()]]),
+                    "dating": Dating(own["dating"][start]).name.lower(),
+                    "hour_probability": float(own["hour_probability"][days].mean()),
+                    "change_probability": min(float(nearby.sum()), 1.0) if start else np.nan,
+                    "obs_hour_on_file": float(on_file.mode().max()),
+                    "days_disagreeing": int(own["disagrees_with_file"][start:stop].sum()),
+                }
+            )
+    return pd.DataFrame(rows)

@@ -1,0 +1,129 @@
+"""The task that runs a job for a few stations in one window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.correction.graph.threads import one_blas_thread
+from xr_tobs.correction.model.record import WINDOW_HOURS, Record
+from xr_tobs.correction.model.scene import Candidates, Scene, Window
+from xr_tobs.correction.tasks.base import LONGEST_REASON, Job, Output, packed
+from xr_tobs.gp.kernels import get_kernel
+from xr_tobs.gp.sites import Sites
+
+REASON_DTYPE = np.dtype(f"U{LONGEST_REASON}")
+Block = dict[str, np.ndarray]  # the results for a few stations in one window, each (*lead, station, n)
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all tasks share."""
+
+    job: Job
+    kernel: str
+    adaptive: bool
+    neighbours: int
+    continuous: bool
+    check: bool
+    columns: tuple[str, ...]  # the names of the daily arrays that a task is given
+
+
+@dataclass(frozen=True)
+class StationGroup:
+    """What the tasks of a few stations share."""
+
+    ids: np.ndarray
+    sites: Sites
+    utc_offset: np.ndarray
+    timezone: np.ndarray
+    region: np.ndarray  # rows of the task's parameters
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the tasks of one window share."""
+
+    window: Window
+    padding: tuple[int, int]  # how many of its dates lie before and after the record
+    time: np.ndarray  # of the hourly columns
+
+
+@dataclass(frozen=True)
+class Nearby:
+    sites: Sites  # of the rows of the task's hourly data
+    candidates: np.ndarray  # (station, some) those rows, nearest first; -1 for none
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One chunk of one output."""
+
+    name: str
+    output: Output
+    length: int
+    offsets: list[int]  # where in the chunk each window's results start; the first may be negative
+
+
+def run_block(
+    settings: Shared,
+    targets: StationGroup,
+    frame: Frame,
+    nearby: Nearby,
+    parameters: np.ndarray,
+    tas: np.ndarray,
+    time_offset: np.ndarray | None,
+    *daily: np.ndarray,
+) -> Block:
+    kernel, window, outcomes = get_kernel(settings.kernel), frame.window, []
+    with one_blas_thread():
+        for k, station in enumerate(targets.ids):
+            by_date = {}
+            for name, array in zip(settings.columns, daily, strict=True):
+                widths = [(0, 0)] * (array.ndim - 2) + [frame.padding]
+                by_date[name] = np.pad(array[..., k, :].astype(float), widths, constant_values=np.nan)
+            absent = np.full(len(window.dates), np.nan)
+            values = np.column_stack(
+                [by_date.pop(name, absent) for name in ("tasmax", "tasmin", "tas_at_obs")]
+            )
+            clock = float(targets.utc_offset[k]), str(targets.timezone[k])
+            lengths = np.column_stack([by_date.pop(name, absent) for name in WINDOW_HOURS])
+            repeated = by_date.pop("repeated", np.zeros((2, 1))).T == 1
+            record = Record(window.dates, values, *clock, settings.continuous, lengths, repeated)
+            rows = nearby.candidates[k][nearby.candidates[k] >= 0]
+            time = frame.time if time_offset is None else frame.time + np.nan_to_num(time_offset[rows]) / 60.0
+            candidates = Candidates(nearby.sites[rows], time, tas[rows], settings.neighbours)
+            fitted = kernel.named(parameters[targets.region[k]])
+            scene = Scene(
+                str(station),
+                targets.sites[k : k + 1],
+                window,
+                record,
+                by_date,
+                candidates,
+                kernel,
+                fitted,
+                settings.adaptive,
+            )
+            outcomes.append(settings.job(scene, settings.check))
+    arrays = {
+        name: np.stack([each.arrays.pop(name) for each in outcomes], -2) for name in settings.job.outputs()
+    }
+    arrays["status"] = np.array([[each.status] for each in outcomes], np.int8)
+    year = window.dates[window.core.start].astype("datetime64[Y]")
+    arrays["reason"] = np.array([[packed(each.notes, year)] for each in outcomes], REASON_DTYPE)
+    arrays["nearest_km"] = np.array([[each.nearest_km] for each in outcomes], np.float32)
+    return arrays
+
+
+def pick(block: Block, name: str) -> np.ndarray:
+    return block[name]
+
+
+def assemble(layout: Layout, *blocks: Block) -> np.ndarray:
+    """Where windows overlap, each has values only on its own side of the reading at which they join."""
+    parts = [block[layout.name] for block in blocks]
+    chunk = np.full((*parts[0].shape[:-1], layout.length), layout.output.fill, layout.output.dtype)
+    for part, offset in zip(parts, layout.offsets, strict=True):
+        own = part[..., max(-offset, 0) : layout.length - offset]
+        np.copyto(chunk[..., max(offset, 0) :][..., : own.shape[-1]], own, where=~np.isnan(own))
+    return chunk

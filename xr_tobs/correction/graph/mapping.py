@@ -1,0 +1,179 @@
+"""Running a job on every station and window, lazily."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, Task, TaskRef
+
+from xr_tobs.correction.graph import block
+from xr_tobs.correction.graph.inputs import Inputs, NeighbourIndex
+from xr_tobs.correction.graph.reserve import Reserve, shared_reserve
+from xr_tobs.correction.graph.search import Period, Question, Search
+from xr_tobs.correction.graph.sources import Graph, Source, lazy_arrays, unique_name
+from xr_tobs.correction.graph.windows import CONTEXT_DAYS
+from xr_tobs.correction.model.prior import MARGIN_DAYS
+from xr_tobs.correction.model.scene import Window
+from xr_tobs.correction.tasks.base import Job, Output
+
+_TASKS = 2000  # beyond about this many, stations share a task, to keep the graph light
+_MOST_STATIONS_A_TASK = 32
+_MOST_BYTES_A_TASK = 32e6
+
+
+def _station_blocks(count: int, windows: list[Window], outputs: dict[str, Output]) -> list[np.ndarray]:
+    per_station = max(
+        sum(np.prod(output.shape(window)) * np.dtype(output.dtype).itemsize for output in outputs.values())
+        for window in windows[:2]
+    )
+    size = min(
+        count * len(windows) // _TASKS, _MOST_STATIONS_A_TASK, int(_MOST_BYTES_A_TASK // (per_station + 1))
+    )
+    return np.split(np.arange(count), np.arange(max(size, 1), count, max(size, 1)))
+
+
+def _shared(graph: Graph, key: tuple[Any, ...], value: object) -> TaskRef:
+    graph[key] = DataNode(key, value)
+    return TaskRef(key)
+
+
+@dataclass(frozen=True)
+class _Handed:
+    """The hourly data that a task is given, and what its stations need."""
+
+    question: Question
+    columns: tuple[int, int]
+    rows: np.ndarray
+    cells: np.ndarray  # (station, some) the rows of each one's grid cells; -1 for none
+
+
+def _search_and_run(
+    settings: block.Shared,
+    targets: block.StationGroup,
+    frame: block.Frame,
+    handed: _Handed,
+    reserve: Reserve,
+    parameters: np.ndarray,
+    tas: np.ndarray,
+    time_offset: np.ndarray | None,
+    *daily: np.ndarray,
+) -> block.Block:
+    given = [tas] if time_offset is None else [tas, time_offset]
+    search = Search(reserve, handed.columns, settings.check, handed.rows, *given)
+    chosen = [
+        [*search.nearest(lat, lon, handed.question), *cells[cells >= 0]]
+        for lat, lon, cells in zip(targets.sites.lat, targets.sites.lon, handed.cells, strict=True)
+    ]
+    near = np.unique(np.concatenate(chosen)).astype(int)
+    candidates = np.full((len(chosen), max(map(len, chosen))), -1)
+    for row, own in zip(candidates, chosen, strict=True):
+        row[: len(own)] = np.searchsorted(near, own)
+    tas, *offsets = search.arrays(near)
+    nearby = block.Nearby(reserve.sites[near], candidates)
+    return block.run_block(
+        settings, targets, frame, nearby, parameters, tas, offsets[0] if offsets else None, *daily
+    )
+
+
+def _block_layer(
+    inputs: Inputs, job: Job, windows: list[Window], blocks: list[np.ndarray]
+) -> tuple[HighLevelGraph, str]:
+    """A layer whose task (k, w) gives the results of the k-th stations in window w."""
+    graph: Graph = {}
+    name, network = unique_name(type(job).__name__.lower()), inputs.network
+    columns = dict(zip(("tasmax", "tasmin", "tas_at_obs"), inputs.record, strict=True)) | inputs.by_date
+    daily = {key: Source(array, graph) for key, array in columns.items() if array is not None}
+    parameters, tas = Source(inputs.parameters, graph), Source(network.tas, graph)
+    offsets = None if network.time_offset is None else Source(network.time_offset, graph)
+    settings = block.Shared(
+        job,
+        inputs.kernel.name,
+        inputs.adaptive,
+        inputs.neighbours,
+        inputs.continuous,
+        inputs.check,
+        tuple(daily),
+    )
+    index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
+    reserve, held = shared_reserve(
+        network, network.within(inputs.sites.lat, inputs.sites.lon, inputs.max_km), graph
+    )
+
+    groups = []
+    for rows in blocks:
+        regions, region = np.unique(inputs.region[rows], return_inverse=True)
+        clocks = inputs.utc_offset[rows], inputs.timezone[rows]
+        targets = block.StationGroup(inputs.ids[rows], inputs.sites[rows], *clocks, region)
+        groups.append(
+            (rows, targets, index.ranked[1][rows], parameters.take(regions, 0, len(inputs.kernel.parameters)))
+        )
+
+    for w, window in enumerate(windows):
+        origin = int((window.dates[0] - inputs.dates[0].astype("datetime64[D]")).astype(int))
+        start, stop = max(origin, 0), min(origin + len(window.dates), len(inputs.dates))
+        span = (window.dates[[0, -1]].astype(np.int64) + [-MARGIN_DAYS, MARGIN_DAYS + 1]) * 24.0
+        begin, end = np.searchsorted(network.time, span)
+        padding = start - origin, origin + len(window.dates) - stop
+        frame = _shared(graph, (f"window-{name}", w), block.Frame(window, padding, network.time[begin:end]))
+        candidates = index.open_during(*span).astype(np.int32)
+        first, last = window.dates[[CONTEXT_DAYS, -CONTEXT_DAYS - 1]].astype(np.int64).tolist()
+        question = Question(inputs.max_km, index.candidates, Period(first, last + 1))
+        for k, (rows, targets, cells, fitted) in enumerate(groups):
+            own = candidates[rows]
+            near = np.unique(own[own >= 0])
+            handed = _Handed(question, (int(begin), int(end)), near, cells)
+            hourly = tas.take(near, begin, end), offsets and offsets.take(near, begin, end)
+            by_date = (source.take(rows, start, stop) for source in daily.values())
+            key = (name, k, w)
+            graph[key] = Task(
+                key, _search_and_run, settings, targets, frame, handed, reserve, fitted, *hourly, *by_date
+            )
+    needs = lazy_arrays(parameters, tas, offsets, *daily.values()) + held
+    return HighLevelGraph.from_collections(name, graph, dependencies=needs), name
+
+
+def _assembled(
+    boxes: Any, name: str, output: Output, spans: np.ndarray, size: int, stations: tuple[int, ...]
+) -> da.Array:
+    """One output in chunks of equal length, as Zarr needs. ``spans`` are the windows' ranges along it."""
+    label, lead, length = unique_name(name), (0,) * len(output.lead), int(spans[-1, 1])
+    graph: Graph = {}
+    edges = [*range(0, length, size), length]
+    for chunk, (start, stop) in enumerate(pairwise(edges)):
+        used = np.flatnonzero((spans[:, 0] < stop) & (spans[:, 1] > start)).tolist()
+        layout = block.Layout(name, output, stop - start, (spans[used, 0] - start).tolist())
+        for k in range(len(stations)):
+            key = (label, *lead, k, chunk)
+            graph[key] = Task(key, block.assemble, layout, *(TaskRef((boxes.name, k, w)) for w in used))
+    chunks = (*((count,) for count in output.lead), stations, tuple(np.diff(edges).tolist()))
+    meta = np.empty((0,) * len(chunks), output.dtype)
+    return da.Array(HighLevelGraph.from_collections(label, graph, [boxes]), label, chunks, meta=meta)
+
+
+def _spans(windows: list[Window], along: str) -> tuple[np.ndarray, int]:
+    """Where each window's results lie along the dates or the instants, and the longest step between them."""
+    parts = [window.core if along == "date" else window.written for window in windows]
+    lengths = np.array([part.stop - part.start for part in parts])
+    steps = lengths - [0 if along == "date" else window.overlap for window in windows]
+    starts = np.cumsum(steps) - steps
+    return np.column_stack([starts, starts + lengths]), int(steps.max())
+
+
+def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Array]:
+    """The job's outputs as (*lead, station, n), with ``status``, ``reason`` and ``nearest_km`` by window."""
+    outputs = job.outputs()
+    blocks = _station_blocks(len(inputs.ids), windows, outputs)
+    stations = tuple(map(len, blocks))
+    graph, name = _block_layer(inputs, job, windows, blocks)
+    boxes: Any = da.Array(graph, name, (stations, (1,) * len(windows)), meta=np.empty((0, 0), object))
+    notes: dict[str, Any] = {"status": np.int8, "reason": block.REASON_DTYPE, "nearest_km": np.float32}
+    arrays = {
+        key: boxes.map_blocks(block.pick, key, name=unique_name(key), meta=np.empty((0, 0), dtype))
+        for key, dtype in notes.items()
+    }
+    for key, output in outputs.items():
+        arrays[key] = _assembled(boxes, key, output, *_spans(windows, output.along), stations)
+    return arrays

@@ -1,0 +1,167 @@
+"""Learning a target's own offset, daily cycle and noise level from its extremes.
+
+Unconstrained draws say what the record should look like. The differences are regressed on the features
+at the times of the draws' extremes (Gauss-Newton, robust, shrunk by the features' priors). Only days that
+the neighbours watched take part: on the others the prediction does not even know the season.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from xr_tobs.compiled import compiled
+from xr_tobs.correction.model import copies, long_windows, outliers
+from xr_tobs.correction.model.expectation import Days, Expectation, expect
+from xr_tobs.correction.model.features import station_features
+from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.record import AT_OBS, MAX, MIN
+from xr_tobs.gp.autoregression import Autoregression
+
+DRAWS = 32
+_DEPENDENCE = 2.0  # residuals of adjacent days and extremes are not independent
+_PRIOR_DAYS = 15  # how many days' evidence the neighbours' noise level is worth
+# Exponents with which the extremes' noise is passed on to the hours. A calm thermometer says less, since its
+# excess and rounding, which are known only roughly, then make up much of the scatter.
+_PASSED_ON, _CALM_THERMOMETER, _CONTRAST = 0.5, 0.1, 0.35
+_TAIL_DEGREES = 10.0  # of freedom, for a single day's own scale
+_BLIND_SMOOTHING_DAYS = 7.0  # over which the record sets the level where there are no neighbours
+_BLIND_ONSET_HOURS = 48.0  # from the nearest hourly reading, by when it has mostly taken over
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    mean: np.ndarray
+    residual: Autoregression
+    days: Days  # with the windows that the values turn out to cover
+    wrong: np.ndarray  # (days, 3)
+    copied: np.ndarray  # (days, 2), among the wrong ones
+    expected: np.ndarray  # (days, 3) the record that the neighbours predict; NaN on days that they missed
+    noise_ratio: float = 1.0  # the variance about that, over the model's
+
+
+@compiled
+def _averaged_rows(features: np.ndarray, holder: np.ndarray) -> np.ndarray:
+    result = np.zeros((len(holder), features.shape[1]))
+    for row in range(len(holder)):
+        for i in holder[row]:
+            for column in range(features.shape[1]):
+                result[row, column] += features[i, column]
+    return result / holder.shape[1]
+
+
+def _noise_ratios(errors: np.ndarray, record: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """For each extreme, the residual's variance over the model's, from day-to-day changes, shrunk to one."""
+    ratios = np.ones(2)
+    for side in (MAX, MIN):
+        change = np.diff(errors[:, side])
+        pairs = np.isfinite(change)
+        model = np.diff(record[:, side], axis=0).var(axis=1)[pairs]
+        other = (fixed[1:, side] + fixed[:-1, side])[pairs]
+        for _ in range(6):
+            variance = ratios[side] * model + other + 1e-9
+            squares = np.minimum(change[pairs] ** 2 / variance, 9)
+            ratios[side] *= (squares.sum() + _PRIOR_DAYS / ratios[side]) / (pairs.sum() + _PRIOR_DAYS)
+    return np.clip(ratios, 0.1, 25)
+
+
+def _along(times: np.ndarray, days: Days, by_day: np.ndarray) -> np.ndarray:
+    """A value for each day, interpolated to the times."""
+    used = days.stop > days.start
+    return np.interp(times, times[days.stop[used] - 1] - 12, by_day[used])
+
+
+def _noise_scale(
+    prior: Prior, times: np.ndarray, days: Days, ratios: np.ndarray, squares: np.ndarray
+) -> np.ndarray:
+    """Maxima speak for the day's noise and minima for the night's; a surprising day is a noisy one."""
+    swing = prior.at(prior.conditional.usual_swing, times)
+    contrast = _CONTRAST * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
+    exponent = _CALM_THERMOMETER if days.thermometer and ratios.prod() < 1 else _PASSED_ON
+    if prior.sites.gridded[1:].all():  # then the record is all that speaks of a station's noise
+        exponent = 1.0
+    variance = np.exp(exponent * np.log(ratios).mean() + contrast)
+    known = np.isfinite(squares)
+    by_day = (_TAIL_DEGREES + np.where(known, np.minimum(squares, 25), 0).sum(axis=1)) / (
+        _TAIL_DEGREES + known.sum(axis=1)
+    )
+    return np.sqrt(variance * _along(times, days, by_day))
+
+
+def _own_terms(
+    mean: np.ndarray, features: np.ndarray, draws: np.ndarray, days: Days
+) -> tuple[np.ndarray, np.ndarray]:
+    """The curve with the target's own terms, and each extreme's noise ratio."""
+    coefficients, ratios, seen = np.zeros(features.shape[1]), np.ones(2), days.reliable
+    for iteration in range(3 if seen.any() else 0):
+        expected = expect(mean + features @ coefficients, draws, days)
+        errors = np.where(seen, days.values - expected.mean, np.nan)
+        design = _averaged_rows(features, expected.holder[seen])
+        if iteration == 0:  # a start that wrong values cannot drag
+            coefficients[0] = np.median(errors[seen]) / features[0, 0]
+            errors -= coefficients[0] * features[0, 0]
+        weights = 1 / (_DEPENDENCE * (5 * expected.sd(ratios) ** 2 + errors**2)[seen] / 6)
+        normal = (design.T * weights) @ design + np.eye(len(coefficients))
+        step = np.linalg.solve(normal, design.T @ (weights * errors[seen]) - coefficients)
+        coefficients += step
+        errors[seen] -= design @ step
+        sd = expected.sd(np.ones(2))
+        suspect = outliers.improbable(days.values, days.values - errors, sd * _widening(errors / sd))
+        ratios = _noise_ratios(np.where(suspect, np.nan, errors), expected.record, expected.fixed)
+    return mean + features @ coefficients, ratios
+
+
+def _widening(scores: np.ndarray) -> float:
+    """From the median error, so that wrong values cannot hide each other by widening the noise."""
+    known = np.abs(scores[np.isfinite(scores)])
+    return max(float(np.median(known)) / 0.674, 1) if len(known) else 1.0
+
+
+def _where_blind(prior: Prior, times: np.ndarray, days: Days, expected: Expectation) -> np.ndarray:
+    """What gives the curve the record's level and range, away from the neighbours' data."""
+    errors = (days.values - expected.mean)[:, :AT_OBS]
+    known = np.isfinite(errors) & ~days.watched[:, None]
+    sums, counts = (
+        gaussian_filter1d(np.where(known, each, 0), _BLIND_SMOOTHING_DAYS, axis=0, mode="constant")
+        for each in (errors, 1.0)
+    )
+    high, low = (_along(times, days, column) for column in (sums / (counts + 0.01)).T)
+    swing = prior.at(prior.conditional.usual_swing, times)
+    daytime = np.clip(swing / (np.sqrt(2) * swing.std() + 1), -1, 1)
+    onset = -np.expm1(-((prior.hours_from_data[prior.index(times)] / _BLIND_ONSET_HOURS) ** 2))
+    return onset * (high + low + (high - low) * daytime) / 2
+
+
+def calibrate(
+    prior: Prior, times: np.ndarray, days: Days, detailed: bool = True, tails: bool = True
+) -> Calibrated:
+    """Fit the target's own terms. Unless ``detailed``, only those that need no knowledge of the hour.
+
+    With ``tails``, a day whose extremes are surprising under this hour gets a larger variance.
+    """
+    mean, residual = prior.at(prior.conditional.mean, times), prior.residual(times)
+    seen = np.isfinite(days.values)
+    if not seen.any():
+        return Calibrated(mean, residual, days, seen, seen[:, :AT_OBS], days.values)
+    draws = residual.simulate(DRAWS, np.random.default_rng(0))
+    curve, ratios = _own_terms(mean, station_features(prior, times, detailed), draws, days)
+    expected, blind = expect(curve, draws, days), ~days.watched[:, None]
+    if (seen & blind).any():
+        curve = curve + _where_blind(prior, times, days, expected)
+        expected = expect(curve, draws, days)
+    if (days.long_start < days.start).any():
+        longer = expect(curve, draws, replace(days, start=days.long_start))
+        long = long_windows.recognised(days, expected, longer, ratios)
+        days = replace(days, start=np.where(long, days.long_start, days.start))
+        expected = expect(curve, draws, days)
+
+    centre, sd = expected.mean, expected.sd(ratios)
+    sd *= np.where(blind, _widening(np.where(blind, (days.values - centre) / sd, np.nan)), 1)
+    copied = copies.unlike_the_weather(days.repeated & ~blind, days.values, centre, sd)
+    values = np.where(np.column_stack([copied, copied.any(axis=1)]), np.nan, days.values)
+    wrong = outliers.wrong_values(values, centre, sd, days) | (seen & np.isnan(values))
+    if prior.adaptive and detailed:
+        squares = np.where(wrong | (not tails), np.nan, (values - centre) / sd)[:, :AT_OBS] ** 2
+        residual = residual.scaled(_noise_scale(prior, times, days, ratios, squares))
+    predicted = np.where(seen & ~blind, centre, np.nan)
+    return Calibrated(curve, residual, days, wrong, copied, predicted, ratios.mean())

@@ -1,0 +1,1 @@
+"""The evidence about the hour of observation, and what follows from it."""

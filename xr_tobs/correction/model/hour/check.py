@@ -1,0 +1,56 @@
+"""Whether the data contradict the hour that was given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_tobs.correction.model.flags import Skipped
+from xr_tobs.correction.model.hour.chain import DATING_PRIOR, STATES, HourChain, dating_of, hours_of
+from xr_tobs.correction.model.hour.evidence import HourEvidence, Scorer
+from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.record import Dating, Record
+
+TOLERANCE_HOURS = 2.5  # a site's own daily cycle and the weather's travel can pass for this much
+# Log-likelihood ratios: at which the rough evidence calls for the full one, and at which that is decisive.
+_SUSPICIOUS, _DECISIVE = 5.0, 12.0
+_LOG_PRIOR = np.repeat(np.log(DATING_PRIOR), 24)
+
+
+class Contradiction(NamedTuple):
+    dates: slice
+    hour: float  # the likelier one
+    dating: Dating
+
+
+def _rivals(evidence: np.ndarray, hours: np.ndarray) -> list[tuple[float, slice]]:
+    """For each spell of one inferred habit and one given hour: how far it beats any habit near that hour."""
+    path, states = HourChain(evidence).most_probable(), np.arange(STATES)
+    edges = np.flatnonzero(np.diff(1e3 * path + np.nan_to_num(hours), prepend=-1, append=-1))
+    # A reading just after midnight that is entered under the day before is a late one of that day.
+    reading = hours_of(states) + np.array([0, np.inf, 24, -24])[dating_of(states)]
+    found = []
+    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+        informed = start + np.flatnonzero(evidence[start:stop].any(axis=1))
+        if len(informed) and np.isfinite(hours[start]):
+            total = evidence[start:stop].sum(axis=0) + _LOG_PRIOR
+            lead = total[path[start]] - total[np.abs(reading - hours[start]) <= TOLERANCE_HOURS].max()
+            found.append((float(lead), slice(informed[0], informed[-1] + 1)))
+    return sorted(found, key=lambda each: -each[0])
+
+
+def contradictions(prior: Prior, record: Record, hours: np.ndarray) -> list[Contradiction]:
+    """The spells in which another habit fits far better, the strongest first. No seed changes them."""
+    try:
+        scorer = Scorer(prior, record, np.random.default_rng(0))
+        rough = scorer.rough()
+        if all(lead < _SUSPICIOUS for lead, _ in _rivals(rough, hours)):
+            return []
+        evidence = HourEvidence(scorer, rough)
+    except Skipped:  # the data say nothing of the hour
+        return []
+    found = []
+    for lead, dates in _rivals(evidence.by_day(), hours):
+        if lead >= _DECISIVE:
+            state = np.asarray((evidence.of_days(dates) + _LOG_PRIOR).argmax())
+            found.append(Contradiction(dates, float(hours_of(state)), Dating(int(dating_of(state)))))
+    return found

@@ -1,0 +1,117 @@
+"""Reading draws of the temperature curve again, over other windows than the record's."""
+
+import numpy as np
+
+from xr_tobs.compiled import compiled
+from xr_tobs.correction.model.posterior import Posterior
+from xr_tobs.correction.model.record import MAX, Record, element_ranges
+
+# In solar time, a cycle's peak is sought from dawn to dawn, and its trough from afternoon to afternoon.
+COLDEST_HOUR = 5
+WARMEST_HOUR = 15
+
+
+def diurnal_spans(record: Record, lon: float) -> np.ndarray:
+    """Windows that hold each date's own peak and trough; shape (2, days, 2), on whole UTC hours."""
+    clock_noon = record.readings(12.0)
+    solar_noon = np.round(clock_noon + (-lon / 15 - clock_noon) % 24 - 12 + 1e-6)
+    starts = solar_noon + np.array([[COLDEST_HOUR - 12], [WARMEST_HOUR - 36]])
+    return np.stack([starts, starts + 24], axis=-1)
+
+
+@compiled
+def _top(x: np.ndarray, start: int, stop: int) -> int:
+    best = start
+    for i in range(start + 1, stop):
+        if x[i] > x[best]:
+            best = i
+    return best
+
+
+@compiled
+def _highest(
+    draws: np.ndarray,
+    pieces: np.ndarray,
+    old: np.ndarray,
+    record: np.ndarray,
+    excess: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The new windows' maxima, shape (draws, count), and how often each was set on an unrecorded day."""
+    result, unrecorded = np.full((len(draws), count), -np.inf), np.zeros(count)
+    for draw in range(len(draws)):
+        x, best = draws[draw], result[draw]
+        holders = np.array([_top(x, start, stop) for start, stop in old] + [-1])
+        earlier = rng.random(len(holders)) < 0.5  # the side of its element on which a day's true peak lies
+        free = np.zeros(count, np.bool_)
+        for new, day, start, stop in pieces:
+            i = _top(x, start, stop)
+            known = day >= 0 and np.isfinite(record[day])
+            holds = known and i == holders[day]
+            if holds and len(excess):
+                holds = (
+                    (i > start or start == old[day, 0])
+                    if earlier[day]
+                    else (i < stop - 1 or stop == old[day, 1])
+                )
+            value = float(x[i])
+            if holds:
+                value = record[day]
+            elif len(excess) and start < i < stop - 1:
+                value += excess[i] * (rng.standard_exponential() + rng.standard_exponential()) / 2
+            elif len(excess) and rng.random() < 0.5:
+                value += excess[i] * rng.standard_exponential()
+            if known:
+                value = min(value, record[day])
+            if value > best[new]:
+                best[new], free[new] = value, not known
+        unrecorded += free
+    return result, unrecorded
+
+
+def _pieces(old: np.ndarray, new: np.ndarray, closed: bool) -> np.ndarray:
+    """Cut the new windows at the old ones' ends: rows of (new day, old day or -1, start, stop)."""
+    old, new = old - [0, closed], new - [0, closed]  # count the intervals between elements, not the elements
+    cuts = np.unique(np.concatenate([old.ravel(), new.ravel()]))
+
+    def owner(ranges: np.ndarray) -> np.ndarray:
+        used = np.append(np.flatnonzero(ranges[:, 1] > ranges[:, 0]), -1)
+        ranges = np.vstack([ranges[used[:-1]], [0, -1]])
+        found = np.searchsorted(ranges[:-1, 0], cuts[:-1], side="right") - 1
+        return np.where(cuts[:-1] < ranges[found, 1], used[found], -1)
+
+    pieces = np.column_stack([owner(new), owner(old), cuts[:-1], cuts[1:] + closed])
+    return pieces[pieces[:, 0] >= 0]
+
+
+class Rereader:
+    """Gives one extreme over new windows. Where a window holds a day's peak, that is the recorded value."""
+
+    def __init__(self, posterior: Posterior, side: int, spans: np.ndarray) -> None:
+        problem, thermometer = posterior.problem, posterior.problem.thermometer
+        closed = thermometer is not None
+        self.sign = 1 if side == MAX else -1
+        self.old = np.column_stack([problem.start, problem.stop])
+        self.pieces = _pieces(
+            self.old, np.column_stack(element_ranges(posterior.times, spans, closed)), closed
+        )
+        self.record = self.sign * (problem.maxima if side == MAX else problem.minima)
+        self.excess = np.empty(0)
+        if thermometer is not None:
+            self.excess = thermometer.excess_above if side == MAX else thermometer.excess_below
+        self.unrecorded = np.zeros(len(spans))
+
+    def by_old_day(self, values: np.ndarray) -> np.ndarray:
+        """For each of the problem's days, the largest of these values among the new windows that it meets."""
+        result = np.zeros(len(self.old) + 1)  # the last stands for none
+        np.maximum.at(result, self.pieces[:, 1], values[self.pieces[:, 0]])
+        return result[:-1]
+
+    def __call__(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """From (chains, draws, n) to (chains, draws, windows)."""
+        signed = self.sign * draws.reshape(-1, draws.shape[-1])
+        count = len(self.unrecorded)
+        values, unrecorded = _highest(signed, self.pieces, self.old, self.record, self.excess, count, rng)
+        self.unrecorded += unrecorded
+        return self.sign * np.where(np.isfinite(values), values, np.nan).reshape(*draws.shape[:2], count)

@@ -1,0 +1,55 @@
+"""All that one task knows of one station in one window."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.correction.model.record import Record
+from xr_tobs.gp.kernels import Kernel, Values
+from xr_tobs.gp.sites import Sites
+
+
+def station_seed(seed: int, station: str, *streams: int) -> np.random.SeedSequence:
+    name = int.from_bytes(hashlib.blake2b(station.encode(), digest_size=8).digest(), "little")
+    return np.random.SeedSequence([seed, name, *streams])
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The hourly stations and grid cells that might serve as neighbours, nearest first."""
+
+    sites: Sites
+    time: np.ndarray  # (n,) or (site, n), hours since 1970
+    values: np.ndarray  # (site, n)
+    wanted: int  # how many of the stations to use
+
+
+@dataclass(frozen=True)
+class Window:
+    dates: np.ndarray  # datetime64[D]: up to a calendar year, with some days on either side
+    core: slice  # the dates for which this window answers
+    first: bool  # whether no window comes before
+    last: bool
+    instants: np.ndarray  # the times wanted, in hours since 1970, in and around the core
+    written: slice  # those that the window's results cover; the last few overlap the next window's
+    overlap: int  # how many do
+
+
+@dataclass(frozen=True)
+class Scene:
+    station: str
+    site: Sites
+    window: Window
+    record: Record  # on the window's dates
+    by_date: Mapping[str, np.ndarray]  # arguments given for each date, such as the hour
+    candidates: Candidates
+    kernel: Kernel
+    parameters: Values
+    adaptive: bool = True  # whether variance follows the weather, and the target's own terms are learnt
+
+    def seed(self, seed: int, *streams: int) -> np.random.SeedSequence:
+        """Random numbers that depend on the station and the window, and on nothing else in the call."""
+        day = int(self.window.dates[self.window.core.start].astype(np.int64)) % 2**32
+        return station_seed(seed, self.station, day, *streams)

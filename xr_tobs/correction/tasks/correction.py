@@ -1,0 +1,153 @@
+"""The record as it would have been read at another hour."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.correction.model import guard
+from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.correction.model.posterior import build_posterior
+from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.record import AT_OBS, bridged
+from xr_tobs.correction.model.rereading import diurnal_spans
+from xr_tobs.correction.model.scene import Scene
+from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.drawing import Sampling
+from xr_tobs.correction.tasks.new_extremes import NewExtremes
+from xr_tobs.correction.tasks.remarks import missing_flags, remarked, which_days
+
+EXTREMES = ("tasmax", "tasmin")
+SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
+_FEWEST_JUDGED = 20  # values
+
+
+def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and standard deviation of (samples, days); a recorded value that nearly all draws hold is kept."""
+    mean, sd = draws.mean(axis=0), np.full(draws.shape[1], np.nan)
+    if len(draws) == 1:
+        return mean, sd
+    sd = draws.std(axis=0, ddof=1)
+    for shift in range(-2, 3):
+        candidate = np.roll(record, shift)
+        share = (draws == candidate).mean(axis=0)
+        mean, sd = np.where(share >= SURE, candidate, mean), np.where(share == 1, 0, sd)
+    return mean, sd
+
+
+@dataclass(frozen=True)
+class Correction(Job):
+    sampling: Sampling
+    dtype: np.dtype
+    day: str  # "hour" for ``by_date["to"]`` on the station's clock, "midnight" or "diurnal"
+    fill: bool
+    keep_samples: bool
+    tolerance: float
+    check_hour: bool
+
+    def outputs(self) -> dict[str, Output]:
+        outputs = {}
+        for name in EXTREMES:
+            outputs[name], outputs[f"{name}_sd"] = Output("date", self.dtype), Output("date")
+            outputs[f"{name}_adjustment"] = Output("date", self.dtype)
+            outputs[f"{name}_flag"] = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
+            if self.keep_samples:
+                outputs[f"{name}_samples"] = Output("date", lead=(self.sampling.samples,))
+        return outputs
+
+    def _spans(self, scene: Scene) -> np.ndarray:
+        """The new windows, shape (2, days, 2)."""
+        if self.day == "diurnal":
+            return diurnal_spans(scene.record, scene.site.lon[0])
+        record = scene.record.in_standard_time() if self.day == "midnight" else scene.record
+        return np.stack([record.spans(scene.by_date["to"])] * 2)
+
+    def _unchanged(self, scene: Scene) -> np.ndarray:
+        """Shape (days, 2): the values whose new window is the old one, and which so need no model."""
+        record = scene.record
+        daily = np.isfinite(record.values[:, :AT_OBS]) & ~record.irregular
+        if (
+            self.day == "diurnal"
+            or "hour" not in scene.by_date
+            or np.nan_to_num(scene.by_date.get("dating", 0)).any()
+        ):
+            return np.zeros_like(daily)
+        old = record.spans(bridged(scene.by_date["hour"]))
+        return daily & (np.abs(old - self._spans(scene)) < 1e-4).all(axis=-1).T
+
+    def _keep(self, scene: Scene, arrays: dict[str, np.ndarray], kept: np.ndarray, sd: float) -> None:
+        """Let the recorded values stand where the (days, 2) mask says."""
+        core = scene.window.core
+        for name, own, values in zip(EXTREMES, kept[core].T, scene.record.values[core].T, strict=False):
+            own = own & np.isfinite(values)
+            arrays[name][own], arrays[f"{name}_sd"][own], arrays[f"{name}_adjustment"][own] = (
+                values[own],
+                sd,
+                0,
+            )
+            if self.keep_samples:
+                arrays[f"{name}_samples"][:, own] = values[own]
+
+    def start(self, scene: Scene) -> dict[str, np.ndarray]:
+        arrays, unchanged = super().start(scene), self._unchanged(scene)
+        self._keep(scene, arrays, unchanged, 0)
+        flags = np.where(unchanged, 0, missing_flags(scene.record) | Flag.NOT_COMPUTED).astype(np.int16)
+        arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[scene.window.core].T
+        return arrays
+
+    def _write(
+        self, scene: Scene, arrays: dict[str, np.ndarray], draws: np.ndarray, chosen: np.ndarray
+    ) -> None:
+        """The (days, 2) mask says which values the draws are to give."""
+        core, record = scene.window.core, scene.record
+        for side, name in enumerate(EXTREMES):
+            samples, own = draws[..., side], chosen[core, side]
+            mean, sd = _summarise(samples, record.values[:, side])
+            arrays[name][own], arrays[f"{name}_sd"][own] = mean[core][own], sd[core][own]
+            arrays[f"{name}_adjustment"][:] = arrays[name] - record.values[core, side]
+            if self.keep_samples:
+                arrays[f"{name}_samples"][:, own] = samples[:, core][:, own]
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        record, core, arrays, spans = scene.record, scene.window.core, outcome.arrays, self._spans(scene)
+        recorded, habits = record.values[:, :AT_OBS], self.sampling.habits(scene)
+        posteriors = [build_posterior(prior, each.record, each.hours, core, edges=spans) for each in habits]
+        likeliest = int(np.argmax([each.chains for each in habits]))
+        findings = posteriors[likeliest].findings
+        flags = remarked(scene, prior, habits[likeliest], findings, outcome, self.check_hour)
+
+        absent = flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR) > 0
+        reachable = prior.reaches(spans.mean(axis=-1).T)
+        unchanged = self._unchanged(scene) & ~findings.long & ~findings.copied
+        flags[~reachable & ~unchanged] |= Flag.NOT_COMPUTED
+        needed = reachable & ~unchanged & (self.fill | ~absent)
+        needed[: core.start] = needed[core.stop :] = False
+        left = (np.isfinite(recorded) & ~needed & ~unchanged)[core].any(axis=1)
+        if left.any():
+            lack = "hourly neighbours" if (~reachable)[core][left].any() else "an hour of observation"
+            outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
+        failed = needed & findings.unexplained[:, None]
+        if (needed := needed & ~failed).any():
+            # Days beyond the neighbours' data are flagged as rough, and more draws would not sharpen them.
+            judged = needed & np.column_stack([prior.watched(each) for each in spans])
+            heard = outcome if judged.sum() >= min(needed.sum(), _FEWEST_JUDGED) else Outcome({})
+            drawn = NewExtremes(
+                self.sampling, scene, habits, posteriors, spans, judged if judged.any() else needed
+            )
+            if self.tolerance and not self.keep_samples:
+                draws = drawn.within(self.tolerance, heard)
+            else:
+                draws = drawn.samples(heard)
+            as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
+            excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
+            if days := which_days(scene, excessive):
+                outcome.note(
+                    Status.POOR_FIT,
+                    f"the adjustments exceed what any hour could cause on {days}, so the record is kept",
+                )
+            failed, needed = failed | (needed & excessive[:, None]), needed & ~excessive[:, None]
+            self._write(scene, arrays, draws, needed)
+            flags[needed & absent] |= Flag.FILLED
+            flags[needed & ~absent & (drawn.unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED
+        self._keep(scene, arrays, failed, np.nan)
+        flags[failed & np.isfinite(recorded)] |= Flag.NOT_CORRECTED
+        arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[core].T

@@ -1,0 +1,108 @@
+"""Drawing one scene's curve, under a known hour or under several inferred habits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_tobs.correction.model.flags import Skipped, Status
+from xr_tobs.correction.model.hour.chain import dating_of, hours_of
+from xr_tobs.correction.model.posterior import Posterior
+from xr_tobs.correction.model.record import AT_OBS, Record, bridged
+from xr_tobs.correction.model.scene import Scene
+from xr_tobs.sampling import get_sampler
+from xr_tobs.sampling.problem import Tuning
+
+FEWEST_DRAWS = 48  # from which a Monte Carlo error can be told
+_MOST_DRAWS = 1024
+
+
+class Habit(NamedTuple):
+    """One account of how the record was made, and the number of chains that follow it."""
+
+    record: Record  # with each value on the date of its reading
+    hours: np.ndarray
+    dating: np.ndarray
+    chains: int
+
+
+@dataclass(frozen=True)
+class Sampling:
+    sampler: str
+    samples: int
+    chains: int
+    seed: int
+    tuning: Tuning
+
+    @property
+    def monthly(self) -> bool:
+        """Whether the sampler is so slow that a task draws a month, and not a year."""
+        return self.sampler != "gibbs"
+
+    @property
+    def draws(self) -> int:
+        """For each chain, to give the samples."""
+        return -(-self.samples // self.chains)
+
+    @property
+    def most(self) -> int:
+        """The draws to which a chain may go on, where the samples do not settle the matter."""
+        if self.monthly or self.samples < FEWEST_DRAWS:  # too slow, or only a quick look is wanted
+            return self.draws
+        return max(self.draws, _MOST_DRAWS // self.chains)
+
+    def thinned(self, draws: np.ndarray) -> np.ndarray:
+        """Of (chains, draws, ...), as many as were asked for, evenly spaced and ending with the last."""
+        return draws[:, np.arange(1, self.draws + 1) * draws.shape[1] // self.draws - 1]
+
+    def described(self) -> dict[str, object]:
+        """For a result's history."""
+        changed = {key: value for key, value in vars(self.tuning).items() if value != getattr(Tuning, key)}
+        return {key: value for key, value in vars(self).items() if key != "tuning"} | changed
+
+    def habits(self, scene: Scene) -> list[Habit]:
+        record = scene.record
+        if "states" in scene.by_date:
+            states = scene.by_date["states"]
+            known = np.flatnonzero(np.isfinite(states[0]))
+            states = states[:, np.clip(np.arange(len(record.dates)), known[0], known[-1])].astype(int)
+            paths, counts = np.unique(states, axis=0, return_counts=True)
+            return [
+                Habit(record.redated(dating_of(path)), hours_of(path), dating_of(path), int(count))
+                for path, count in zip(paths, counts, strict=True)
+            ]
+        hours = bridged(scene.by_date["hour"])
+        if not np.isfinite(record.values[np.isfinite(hours), :AT_OBS]).any():
+            raise Skipped(Status.BAD_INPUT, "the hour of observation is unknown; give hour=, or hour='infer'")
+        dating = np.nan_to_num(scene.by_date.get("dating", np.zeros(len(hours)))).astype(int)
+        return [Habit(record.redated(dating), hours, dating, self.chains)]
+
+    def batches(
+        self, scene: Scene, habits: list[Habit], posteriors: list[Posterior]
+    ) -> Iterator[list[np.ndarray]]:
+        """Each habit's next batch of shape (its chains, some draws, its elements), all in step."""
+        sample = get_sampler(self.sampler)
+        streams = [
+            sample(
+                each.problem,
+                chains=habit.chains,
+                draws=self.most,
+                seed=scene.seed(self.seed, 0, k),
+                tuning=self.tuning,
+            )
+            for k, (habit, each) in enumerate(zip(habits, posteriors, strict=True))
+        ]
+        return map(list, zip(*streams, strict=True))
+
+    def flattened(self, draws: np.ndarray) -> np.ndarray:
+        """From (chains, draws, ...) to (samples, ...), taking from the chains in turn."""
+        return draws.swapaxes(0, 1).reshape(-1, *draws.shape[2:])[: self.samples]
+
+
+def drawn_to(count: float, draws: np.ndarray, batches: Iterator[np.ndarray]) -> np.ndarray:
+    """(chains, draws, ...) with batches added until each chain has so many, or they run out."""
+    parts = [draws]
+    while sum(part.shape[1] for part in parts) < count and (batch := next(batches, None)) is not None:
+        parts.append(batch)
+    return np.concatenate(parts, axis=1)

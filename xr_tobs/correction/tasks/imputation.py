@@ -1,0 +1,96 @@
+"""Hourly temperatures: predicted from the neighbours alone, or drawn given the record too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.correction.model.posterior import build_posterior, covering_hours
+from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.record import Record
+from xr_tobs.correction.model.scene import Scene, Window
+from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.convergence import Mixing
+from xr_tobs.correction.tasks.drawing import Sampling, drawn_to
+from xr_tobs.correction.tasks.remarks import missing_flags, remarked
+
+
+def _own_times(window: Window, record: Record, hours: np.ndarray) -> np.ndarray:
+    """Which written instants are this window's: windows join at a reading."""
+    ends = record.readings(np.where(np.isnan(hours), np.nan_to_num(np.roll(hours, -1), nan=24), hours))
+    start = -np.inf if window.first else ends[window.core.start - 1]
+    stop = np.inf if window.last else ends[window.core.stop - 1]
+    times = window.instants[window.written]
+    return (times > start + 1e-4) & (times <= stop + 1e-4)
+
+
+class Prediction(Job):
+    needs_record = False
+
+    def outputs(self) -> dict[str, Output]:
+        return {"tas": Output("instant"), "tas_sd": Output("instant")}
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        own = _own_times(scene.window, scene.record, np.full(len(scene.record.dates), 24.0))
+        times, lattice = scene.window.instants[scene.window.written][own], covering_hours(scene.record)
+        outcome.arrays["tas"][own] = prior.at(prior.conditional.mean, times)
+        outcome.arrays["tas_sd"][own] = np.sqrt(np.interp(times, lattice, prior.residual(lattice).variance()))
+
+
+@dataclass(frozen=True)
+class Imputation(Job):
+    sampling: Sampling
+    hourly: bool  # whether the instants are simply whole hours
+    check_hour: bool
+
+    def outputs(self) -> dict[str, Output]:
+        flag = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
+        along = {name: Output("instant") for name in ("rhat", "ess")}
+        return {
+            "tas": Output("instant", lead=(self.sampling.samples,)),
+            "tasmax_flag": flag,
+            "tasmin_flag": flag,
+        } | along
+
+    def start(self, scene: Scene) -> dict[str, np.ndarray]:
+        arrays, missing = super().start(scene), missing_flags(scene.record)[scene.window.core]
+        arrays["tasmax_flag"] |= missing[:, 0]
+        arrays["tasmin_flag"] |= missing[:, 1]
+        return arrays
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        window, sampling, arrays = scene.window, self.sampling, outcome.arrays
+        if window.written.stop == window.written.start:
+            return
+        habits, wanted = sampling.habits(scene), None if self.hourly else window.instants
+        posteriors = [build_posterior(prior, each.record, each.hours, window.core, wanted) for each in habits]
+        times = window.instants[window.written]
+        picks = [each.locate(times) for each in posteriors]
+        batches = (
+            np.concatenate([part.take(pick, axis=-1) for part, pick in zip(batch, picks, strict=True)])
+            for batch in sampling.batches(scene, habits, posteriors)
+        )
+        draws = drawn_to(sampling.draws, next(batches), batches)
+        mixing = Mixing.of(draws)
+        known = len(habits) == 1  # chains under different habits are meant to differ
+        while known and mixing.complaint and mixing.draws < sampling.most:
+            draws = drawn_to(2 * mixing.draws, draws, batches)
+            mixing = Mixing.of(draws)
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint if known else "")
+        if mixing.draws > sampling.draws:
+            mixing = Mixing.of(draws := sampling.thinned(draws))
+        own = np.repeat(
+            [_own_times(window, each.record, each.hours) for each in habits], [h.chains for h in habits], 0
+        )
+        arrays["rhat"][own[0]], arrays["ess"][own[0]] = mixing.rhat[own[0]], mixing.ess[own[0]]
+        np.copyto(draws, np.nan, where=~own[:, None])
+        arrays["tas"] = sampling.flattened(draws)
+        likeliest = int(np.argmax([each.chains for each in habits]))
+        flags = remarked(
+            scene, prior, habits[likeliest], posteriors[likeliest].findings, outcome, self.check_hour
+        )[window.core]
+        arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
+        if not prior.reaches(scene.record.readings(12.0))[window.core].all():
+            outcome.note(Status.INCOMPLETE, "some days have no hourly neighbours, so their draws are rough")
+        if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
+            outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")

@@ -1,0 +1,71 @@
+"""Each window's evidence about the hour of observation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.correction.model.hour.chain import STATES
+from xr_tobs.correction.model.hour.evidence import HourEvidence, Scorer
+from xr_tobs.correction.model.hour.likelihood import HOURS
+from xr_tobs.correction.model.posterior import build_posterior
+from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.scene import Scene
+from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.drawing import Sampling
+from xr_tobs.sampling import banded, get_sampler
+
+
+def _periods(scene: Scene) -> list[tuple[int, slice]]:
+    """For each run of ``by_date["period"]`` in the core: its first index there, and its dates."""
+    core = scene.window.core
+    firsts = np.flatnonzero(np.diff(scene.by_date["period"][core], prepend=-1))
+    edges = np.append(firsts + core.start, core.stop)
+    return [
+        (int(first), slice(start, stop))
+        for first, start, stop in zip(firsts, edges[:-1], edges[1:], strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class HourLikelihood(Job):
+    """By day, or with each period's total on its first day. Zero says nothing."""
+
+    by_day: bool
+    seed: int
+
+    def outputs(self) -> dict[str, Output]:
+        return {"evidence": Output("date", lead=(STATES,), fill=0)}
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
+        evidence = HourEvidence(scorer, scorer.rough())
+        result = outcome.arrays["evidence"]
+        if self.by_day:
+            result[:] = evidence.by_day()[scene.window.core].T
+        else:
+            for first, dates in _periods(scene):
+                result[:, first] = evidence.of_days(dates)
+
+
+@dataclass(frozen=True)
+class Concordance(Job):
+    """Equation 29, less a constant that all hours share, with each period's total on its first day."""
+
+    sampling: Sampling
+
+    def outputs(self) -> dict[str, Output]:
+        return {"evidence": Output("date", np.float64, lead=(len(HOURS),), fill=0)}
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        record, sampling, midnights = scene.record, self.sampling, scene.record.readings(24.0)
+        sample, draws = get_sampler(sampling.sampler), sampling.draws
+        for index, hour in enumerate(HOURS):
+            hours = np.full(len(record.dates), hour)
+            posterior = build_posterior(prior, record, hours, scene.window.core, trusting=True)
+            problem, seed = posterior.problem, scene.seed(sampling.seed)
+            batches = sample(problem, chains=sampling.chains, draws=draws, seed=seed, tuning=sampling.tuning)
+            mean = sum(batch.sum(axis=(0, 1), dtype=float) for batch in batches) / (draws * sampling.chains)
+            for first, dates in _periods(scene):
+                part = slice(*np.searchsorted(posterior.times, midnights[[dates.start - 1, dates.stop - 1]]))
+                misfit = banded.quadratic_form(problem.precision_band[part], (mean - problem.mean)[part])
+                outcome.arrays["evidence"][index, first] = -0.5 * misfit

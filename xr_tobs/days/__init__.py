@@ -1,0 +1,1 @@
+"""From readings through the day to daily extremes and their means."""

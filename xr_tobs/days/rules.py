@@ -1,0 +1,33 @@
+"""How hourly values are read as days: as plain readings, or as by the thermometer behind some draws."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_tobs.days.kernels import DayRule
+from xr_tobs.days.thermometer import thermometer_at
+from xr_tobs.errors import InputError
+
+
+def day_rule(hourly: xr.Dataset, closed: bool | None, max_gap: float | None) -> DayRule:
+    """Draws behind a real thermometer's record are read as by it, unless `closed` is false."""
+    if max_gap is not None and not (isinstance(max_gap, Real) and float(max_gap) > 0):
+        raise InputError(f"max_gap must be a positive number of hours or None, not {max_gap!r}.")
+    drawn = hourly["tas"].attrs.get("extremes") == "continuous"
+    closed = drawn if closed is None else bool(closed)
+    if drawn and closed and np.isnan(hourly["lat"].values + hourly["lon"].values).all():
+        raise InputError(
+            "These draws have no position, on which the thermometer's excess depends. Keep their lat and "
+            "lon, or pass closed=False for the extremes of the hourly values."
+        )
+    return DayRule(closed, np.inf if max_gap is None else max_gap * 3600.0, drawn and closed)
+
+
+def thermometer_excess(seconds: np.ndarray, station: Any, rule: DayRule) -> np.ndarray | None:
+    """What the rule adds to a maximum and to a minimum at each of these times; shape (2, time)."""
+    if not rule.thermometer or len(seconds) < 2:
+        return None
+    thermometer = thermometer_at(seconds / 3600, station["lat"], station["lon"], 0.0)
+    return np.stack([thermometer.excess_above, -thermometer.excess_below])
