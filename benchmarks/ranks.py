@@ -12,6 +12,7 @@ from benchmarks.simulated import simulate_network
 from xr_tobs.conventions.clock import to_hours
 from xr_tobs.correction.calls.fits import sites_of
 from xr_tobs.correction.graph.windows import plan_windows
+from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.posterior import build_posterior, covering_hours
 from xr_tobs.correction.model.prior import build_prior
 from xr_tobs.correction.model.record import Record, element_ranges
@@ -39,16 +40,17 @@ def _one_year(seed: int, continuous: bool) -> np.ndarray:
         simulate_network(4, 395, seed, start="2014-12-17"),
     )
     (window,), sites = plan_windows(np.arange("2015", "2016", dtype="datetime64[D]")), sites_of(network)
-    record = Record(window.dates, np.full((len(window.dates), 3), np.nan), -6.0, "", continuous)
+    blank, habit = np.full((len(window.dates), 3), np.nan), Habit(-6.0, "", np.full(len(window.dates), 7.0))
+    record = Record(window.dates, blank, habit, continuous, blank[:, :2] > 0)
     candidates = Candidates(sites[1:], to_hours(network.time.values), network.tas.values[1:], 3)
-    prior = build_prior(Scene("S0", sites[:1], window, record, {}, candidates, kernel, kernel.start()))
+    prior = build_prior(Scene("S0", sites[:1], window, record, candidates, kernel, kernel.start()))
 
-    times, hours = covering_hours(record), np.full(len(window.dates), 7.0)
+    times = covering_hours(record)
     truth = (
         prior.at(prior.conditional.mean, times) + prior.residual(times).simulate(2, rng)[:, 0] + rng.normal()
     )
     excess = thermometer_at(times, sites.lat[0], sites.lon[0], _FAHRENHEIT)
-    start, stop = element_ranges(times, record.spans(hours), closed=continuous)
+    start, stop = element_ranges(times, record.spans, closed=continuous)
     for row, day in zip(record.values, map(slice, start, stop), strict=True):
         row[:2] = truth[day].max(), truth[day].min()
         if continuous:
@@ -57,7 +59,7 @@ def _one_year(seed: int, continuous: bool) -> np.ndarray:
                 -_recorded(-truth[day], excess.excess_below[day], rng),
             )
 
-    posterior = build_posterior(prior, record, hours, window.core)
+    posterior = build_posterior(prior, record, window.core)
     (draws,) = gibbs.sample(
         posterior.problem, chains=_DRAWS, draws=1, seed=np.random.SeedSequence(seed), tuning=Tuning()
     )

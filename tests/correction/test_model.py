@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -9,9 +8,10 @@ from scipy.stats import chisquare
 
 from benchmarks.ranks import simulated_ranks
 from xr_tobs.correction.model import outliers
+from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.hour.chain import STATES, HourChain
 from xr_tobs.correction.model.posterior import Posterior
-from xr_tobs.correction.model.record import MAX, Record, rounding_step
+from xr_tobs.correction.model.record import MAX, rounding_step
 from xr_tobs.correction.model.rereading import Rereader
 from xr_tobs.sampling.problem import Problem, Thermometer
 
@@ -25,13 +25,12 @@ def test_rounding_is_recognised(seed):
 
 def test_daylight_time_gives_a_short_and_a_long_window():
     dates = np.arange("2015-01-01", "2016-01-01", dtype="datetime64[D]")
-    record = Record(dates, np.zeros((365, 3)), np.nan, "America/Chicago", True)
-    lengths = np.diff(record.spans(np.full(365, 7.0))).ravel()
+    lengths = np.diff(Habit(np.nan, "America/Chicago", np.full(365, 7.0)).spans(dates)).ravel()
     assert {str(d): h for d, h in zip(dates, lengths, strict=True) if h != 24} == {
         "2015-03-08": 23,
         "2015-11-01": 25,
     }
-    changed = replace(record, timezone="", utc_offset=5.5).spans(np.where(np.arange(365) < 9, 17.0, 7.0))
+    changed = Habit(5.5, "", np.where(np.arange(365) < 9, 17.0, 7.0)).spans(dates)
     assert np.diff(changed[8:11]).ravel().tolist() == [24, 14, 24] and changed[0, 1] % 24 == 11.5
 
 

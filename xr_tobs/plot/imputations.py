@@ -10,7 +10,7 @@ import xarray as xr
 from xr_tobs.conventions.clock import from_hours
 from xr_tobs.correction.calls.arguments import wants_inference
 from xr_tobs.correction.model.flags import Flag
-from xr_tobs.correction.model.record import Record
+from xr_tobs.correction.model.habit import Habit
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import as_hourly, hour_table
 from xr_tobs.plot import selection, style
@@ -51,7 +51,7 @@ def _windows(record: Any, own: xr.Dataset, hour: Any, dates: slice) -> xr.Datase
     hours = np.broadcast_to(hour_table(hour, daily).values, daily["tasmax"].shape)[0]
     daily = daily.isel(station=0)
     clock = float(daily["utc_offset"]), str(daily["timezone"].values)
-    spans = Record(daily["time"].values.astype("datetime64[D]"), np.empty(0), *clock, True).spans(hours)
+    spans = Habit(*clock, hours).spans(daily["time"].values.astype("datetime64[D]"))
     return daily.assign(start=("time", from_hours(spans[:, 0])), end=("time", from_hours(spans[:, 1])))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_tobs.correction.model.record import Dating
+from xr_tobs.correction.model.habit import Dating
 from xr_tobs.errors import InputError
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.correction.calls.arguments import by_station_and_date, positive_number
-from xr_tobs.correction.calls.fits import unpack
+from xr_tobs.correction.calls.fits import habit_of, unpack
 from xr_tobs.correction.calls.infer_hour import hours_for_sampling
 from xr_tobs.correction.calls.results import (
     delivered,
@@ -52,12 +52,19 @@ def correct(
     except InputError as error:
         raise InputError(f"to= is not a usable hour. {error}") from None
     hours = hours_for_sampling(hour, daily, inputs, sampling)
-    by_date = hours.by_date | ({} if new_hours is None else {"to": by_station_and_date(new_hours, daily)})
+    if day == "midnight":  # the result is on standard time, whatever clock the observer kept
+        about = {"long_name": "IANA name of the clock on which the record was read, unless that is fixed"}
+        daily = in_standard_time(daily).assign_coords(
+            observer_timezone=("station", inputs.habit.timezone, about)
+        )
+    new_habit = None
+    if new_hours is not None:
+        new_habit = replace(habit_of(daily), hour=by_station_and_date(new_hours, daily), window_hours=None)
     precision = 0.0 if tolerance is None else positive_number("tolerance", tolerance)
     dtype = np.result_type(*(daily[name].dtype for name in EXTREMES))
-    job = Correction(sampling, dtype, day, bool(fill), bool(keep_samples), precision, bool(check_hour))
+    job = Correction(sampling, dtype, bool(fill), bool(keep_samples), precision, bool(check_hour))
     windows = plan_windows(inputs.dates, monthly=sampling.monthly)
-    arrays = map_job(replace(inputs, by_date=inputs.by_date | by_date), job, windows)
+    arrays = map_job(replace(inputs, habit=hours.habit, new_habit=new_habit), job, windows)
 
     arrays = wanting_every_year(arrays) if fill else arrays
 
@@ -71,15 +78,12 @@ def correct(
             coords["sample"] = np.arange(sampling.samples, dtype=np.int32)
     if new_hours is not None and new_hours.ndim == 0:
         variables["obs_hour"] = dims, da.full_like(arrays["tasmax_sd"], float(new_hours))
-    elif new_hours is not None:
-        variables["obs_hour"] = dims, da.asarray(by_date["to"]).astype(np.float32)
+    elif new_habit is not None:
+        variables["obs_hour"] = dims, da.asarray(new_habit.hour).astype(np.float32)
     variables |= (
         flag_variables(arrays, "time") | hours.variables("time") | station_notes(arrays, *hours.stages)
     )
     kind = "continuous" if inputs.continuous else "sampled"
-    if day == "midnight":  # the result is on standard time, whatever clock the observer kept
-        about = {"long_name": "IANA name of the clock on which the record was read, unless that is fixed"}
-        daily = in_standard_time(daily).assign_coords(observer_timezone=("station", inputs.timezone, about))
     result = with_time_bounds(labelled(variables, coords, daily).assign_attrs(extremes=kind), new_hours)
     arguments = {"hour": hour, "to": to, "extremes": kind, "fill": fill, "tolerance": tolerance}
     return delivered(result, fit, "correct", **arguments, **sampling.described())

@@ -12,7 +12,7 @@ from xr_tobs.correction.calls.arguments import is_continuous
 from xr_tobs.correction.graph.inputs import Inputs, Network
 from xr_tobs.correction.graph.regions import tile_centres
 from xr_tobs.correction.model import copies
-from xr_tobs.correction.model.record import WINDOW_HOURS
+from xr_tobs.correction.model.habit import Habit
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import nearest
 from xr_tobs.gp.kernels import Kernel, get_kernel
@@ -159,6 +159,15 @@ def _repeated(daily: xr.Dataset) -> da.Array:
     )
 
 
+def habit_of(daily: xr.Dataset) -> Habit:
+    """The clocks, and the windows that the record states. The hours are for each call to fill in."""
+    stated = [daily.get(f"{name}_window_hours") for name in ("tasmax", "tasmin")]
+    windows = None
+    if any(each is not None for each in stated):
+        windows = np.stack([(daily["tasmax"] * np.nan if each is None else each).data for each in stated])
+    return Habit(daily["utc_offset"].values, daily["timezone"].values.astype(str), window_hours=windows)
+
+
 def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, Inputs]:
     parameters = Parameters.of(fit)
     daily, hourly = daily_of(fit), hourly_of(fit)
@@ -171,10 +180,9 @@ def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, In
     return daily, Inputs(
         ids=daily["station"].values.astype(str),
         sites=sites,
-        utc_offset=daily["utc_offset"].values,
-        timezone=daily["timezone"].values.astype(str),
         dates=daily["time"].values,
-        record=(daily["tasmax"].data, daily["tasmin"].data, at_obs),
+        record=(daily["tasmax"].data, daily["tasmin"].data, at_obs, _repeated(daily)),
+        habit=habit_of(daily),
         continuous=is_continuous(extremes, daily),
         network=network_of(hourly),
         neighbours=int(settings["neighbours"]),
@@ -184,6 +192,4 @@ def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, In
         parameters=parameters.values,
         region=parameters.region_of(sites.lat, sites.lon),
         check=checks_enabled(fit),
-        by_date={name: daily[name].data for name in WINDOW_HOURS if name in daily}
-        | {"repeated": _repeated(daily)},
     )

@@ -32,7 +32,7 @@ MOST_YEARS = 290  # about the longest span that a difference of two times can ho
 def _span(inputs: Inputs, hours: tuple[float, float]) -> tuple[float, float]:
     """From the earliest reading on the day before the record to the latest on its last day."""
     dates = inputs.dates[[0, -1]].astype("datetime64[D]") - np.array([1, 0], "timedelta64[D]")
-    clocks = distinct_clocks(inputs.utc_offset, inputs.timezone) or [(0.0, "")]
+    clocks = distinct_clocks(inputs.habit.utc_offset, inputs.habit.timezone) or [(0.0, "")]
     ends = np.array([reading_times(dates, hours, *clock) for clock in clocks])
     return ends[:, 0].min(), ends[:, 1].max()
 
@@ -71,7 +71,6 @@ def _instants(
 
 def predict(fit: xr.Dataset, times: ArrayLike | None = None) -> xr.Dataset:
     daily, inputs = unpack(fit)
-    inputs = replace(inputs, by_date={})
     axis, instants = _instants(inputs, times, (1e-3, 24))
     arrays = map_job(inputs, Prediction(), plan_windows(inputs.dates, instants=instants))
     variables = {name: (("station", "time"), arrays[name]) for name in ("tas", "tas_sd")}
@@ -88,7 +87,7 @@ def impute(
 ) -> xr.Dataset:
     daily, inputs = unpack(fit, extremes)
     hours = hours_for_sampling(hour, daily, inputs, sampling)
-    inputs = replace(inputs, by_date=inputs.by_date | hours.by_date)
+    inputs = replace(inputs, habit=hours.habit)
     axis, instants = _instants(inputs, times, (1e-3, 24) if hours.constant is None else (hours.constant,) * 2)
     windows = plan_windows(inputs.dates, monthly=sampling.monthly, instants=instants)
     arrays = map_job(inputs, Imputation(sampling, times is None, bool(check_hour)), windows)

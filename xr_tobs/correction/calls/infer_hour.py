@@ -22,9 +22,9 @@ from xr_tobs.correction.graph.mapping import map_job
 from xr_tobs.correction.graph.stations import map_stations
 from xr_tobs.correction.graph.windows import plan_windows
 from xr_tobs.correction.model.flags import Status
+from xr_tobs.correction.model.habit import Dating, Habit
 from xr_tobs.correction.model.hour import posterior
-from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR, HourChain
-from xr_tobs.correction.model.record import Dating
+from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR, HourChain, dating_of, hours_of
 from xr_tobs.correction.model.scene import station_seed
 from xr_tobs.correction.tasks.base import packed
 from xr_tobs.correction.tasks.drawing import Sampling
@@ -134,10 +134,13 @@ def infer_hour(
     priors, dates = _prior_arrays(prior, daily), inputs.dates.astype("datetime64[D]")
     labels, first_dates = periods(dates, freq)
     firsts, count = np.searchsorted(dates, first_dates), len(labels)
-    period = np.broadcast_to(np.searchsorted(first_dates, dates, side="right"), daily["tasmax"].shape)
-    job = HourLikelihood(False, sampling.seed) if method == "likelihood" else Concordance(sampling)
+    job = (
+        HourLikelihood(first_dates, sampling.seed)
+        if method == "likelihood"
+        else Concordance(first_dates, sampling)
+    )
     windows = plan_windows(dates, monthly=sampling.monthly and method == "concordance")
-    arrays = map_job(replace(inputs, by_date=inputs.by_date | {"period": period}), job, windows)
+    arrays = map_job(inputs, job, windows)
     outputs: dict[str, Any] = {
         "probability": (float, (count, 24)),
         "best_hour": (float, (count,)),
@@ -172,7 +175,7 @@ def _follow(
 ) -> tuple[dict[str, da.Array], dict[str, da.Array]]:
     """The windows' results, and each station's hidden Markov model with ``draws`` of its states."""
     priors, days = _prior_arrays(prior, daily), len(inputs.dates)
-    arrays = map_job(inputs, HourLikelihood(True, seed), plan_windows(inputs.dates))
+    arrays = map_job(inputs, HourLikelihood(None, seed), plan_windows(inputs.dates))
     outputs = {name: (dtype, (days,)) for name, (dtype, _) in _BY_DAY.items()} | {
         "states": (np.int8, (draws, days))
     }
@@ -203,7 +206,7 @@ def detect_changes(
 class Hours:
     """The hours under which draws are made."""
 
-    by_date: dict[str, Any]
+    habit: Habit
     constant: float | None = None
     inferred: da.Array | None = None
     stages: list[dict[str, da.Array]] = field(default_factory=list)
@@ -216,9 +219,12 @@ class Hours:
 def hours_for_sampling(hour: Any, daily: xr.Dataset, inputs: Inputs, sampling: Sampling) -> Hours:
     if not wants_inference(hour):
         table = dated_hours(hour, daily)
-        by_date = {"hour": by_station_and_date(table, daily)}
-        if "dating" in table.coords:
-            by_date["dating"] = by_station_and_date(table["dating"], daily)
-        return Hours(by_date, None if table.ndim else float(table))
+        dating = by_station_and_date(table["dating"], daily) if "dating" in table.coords else None
+        habit = replace(inputs.habit, hour=by_station_and_date(table, daily), dating=dating)
+        return Hours(habit, None if table.ndim else float(table))
     arrays, found = _follow(daily, inputs, None, CHANGES_A_YEAR, sampling.chains, sampling.seed)
-    return Hours({"states": found["states"].transpose(1, 0, 2)}, None, found["obs_hour"], [arrays, found])
+    states = found["states"].transpose(1, 0, 2)
+    habit = replace(
+        inputs.habit, hour=hours_of(states).astype(np.int8), dating=dating_of(states), inferred=True
+    )
+    return Hours(habit, None, found["obs_hour"], [arrays, found])

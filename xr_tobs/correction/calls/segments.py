@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.correction.model.record import Dating
+from xr_tobs.correction.model.habit import Dating
 from xr_tobs.errors import InputError
 
 _CHANGE_DAYS = 15  # on either side of a segment's start

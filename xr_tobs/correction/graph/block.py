@@ -1,11 +1,13 @@
 """The task that runs a job for a few stations in one window."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from xr_tobs.correction.graph.threads import one_blas_thread
-from xr_tobs.correction.model.record import WINDOW_HOURS, Record
+from xr_tobs.correction.model.habit import Habit
+from xr_tobs.correction.model.record import Record
 from xr_tobs.correction.model.scene import Candidates, Scene, Window
 from xr_tobs.correction.tasks.base import LONGEST_REASON, Job, Output, packed
 from xr_tobs.gp.kernels import get_kernel
@@ -25,7 +27,6 @@ class Shared:
     neighbours: int
     continuous: bool
     check: bool
-    columns: tuple[str, ...]  # the names of the daily arrays that a task is given
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,7 @@ class StationGroup:
 
     ids: np.ndarray
     sites: Sites
-    utc_offset: np.ndarray
-    timezone: np.ndarray
+    habits: list[Habit]  # the record's and any new one, without their tables
     region: np.ndarray  # rows of the task's parameters
 
 
@@ -64,6 +64,15 @@ class Layout:
     offsets: list[int]  # where in the chunk each window's results start; the first may be negative
 
 
+def _padded(array: np.ndarray | None, row: int, padding: tuple[int, int]) -> Any:
+    """One station's part of a (..., station, date) array, on all the dates of its window."""
+    if array is None:
+        return None
+    return np.pad(
+        array[..., row, :].astype(float), [(0, 0)] * (array.ndim - 2) + [padding], constant_values=np.nan
+    )
+
+
 def run_block(
     settings: Shared,
     targets: StationGroup,
@@ -72,23 +81,18 @@ def run_block(
     parameters: np.ndarray,
     tas: np.ndarray,
     time_offset: np.ndarray | None,
-    *daily: np.ndarray,
+    *daily: np.ndarray | None,
 ) -> Block:
+    """``daily`` is the arrays of ``Inputs.record``, then the tables of each habit."""
     kernel, window, outcomes = get_kernel(settings.kernel), frame.window, []
     with one_blas_thread():
         for k, station in enumerate(targets.ids):
-            by_date = {}
-            for name, array in zip(settings.columns, daily, strict=True):
-                widths = [(0, 0)] * (array.ndim - 2) + [frame.padding]
-                by_date[name] = np.pad(array[..., k, :].astype(float), widths, constant_values=np.nan)
-            absent = np.full(len(window.dates), np.nan)
-            values = np.column_stack(
-                [by_date.pop(name, absent) for name in ("tasmax", "tasmin", "tas_at_obs")]
+            high, low, at_obs, repeated, *tables = (_padded(array, k, frame.padding) for array in daily)
+            habit, *new_habit = (
+                each.of(k, *tables[3 * n : 3 * n + 3]) for n, each in enumerate(targets.habits)
             )
-            clock = float(targets.utc_offset[k]), str(targets.timezone[k])
-            lengths = np.column_stack([by_date.pop(name, absent) for name in WINDOW_HOURS])
-            repeated = by_date.pop("repeated", np.zeros((2, 1))).T == 1
-            record = Record(window.dates, values, *clock, settings.continuous, lengths, repeated)
+            values = np.column_stack([high, low, np.full_like(high, np.nan) if at_obs is None else at_obs])
+            record = Record(window.dates, values, habit, settings.continuous, repeated.T == 1)
             rows = nearby.candidates[k][nearby.candidates[k] >= 0]
             time = frame.time if time_offset is None else frame.time + np.nan_to_num(time_offset[rows]) / 60.0
             candidates = Candidates(nearby.sites[rows], time, tas[rows], settings.neighbours)
@@ -98,11 +102,11 @@ def run_block(
                 targets.sites[k : k + 1],
                 window,
                 record,
-                by_date,
                 candidates,
                 kernel,
                 fitted,
                 settings.adaptive,
+                *new_habit,
             )
             outcomes.append(settings.job(scene, settings.check))
     arrays = {

@@ -1,10 +1,11 @@
 """A fit as plain arrays, which may be lazy: what the graphs are built from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from xr_tobs.correction.model.habit import Habit
 from xr_tobs.geometry import nearest
 from xr_tobs.gp.kernels import Kernel
 from xr_tobs.gp.sites import Sites
@@ -65,10 +66,11 @@ class NeighbourIndex:
 class Inputs:
     ids: np.ndarray
     sites: Sites
-    utc_offset: np.ndarray
-    timezone: np.ndarray
     dates: np.ndarray
-    record: tuple[Any, Any, Any]  # tasmax, tasmin and tas_at_obs (or None), each (station, date)
+    record: tuple[
+        Any, ...
+    ]  # tasmax, tasmin, tas_at_obs or None, and ``copies.repeated``: (..., station, date)
+    habit: Habit
     continuous: bool
     network: Network
     neighbours: int
@@ -78,4 +80,4 @@ class Inputs:
     parameters: Any  # (region, parameter)
     region: np.ndarray  # of each station
     check: bool  # whether tasks must check values that could not be read beforehand
-    by_date: dict[str, Any] = field(default_factory=dict)  # arrays of shape (..., station, date)
+    new_habit: Habit | None = None

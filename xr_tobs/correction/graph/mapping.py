@@ -59,7 +59,7 @@ def _search_and_run(
     parameters: np.ndarray,
     tas: np.ndarray,
     time_offset: np.ndarray | None,
-    *daily: np.ndarray,
+    *daily: np.ndarray | None,
 ) -> block.Block:
     given = [tas] if time_offset is None else [tas, time_offset]
     search = Search(reserve, handed.columns, settings.check, handed.rows, *given)
@@ -84,18 +84,13 @@ def _block_layer(
     """A layer whose task (k, w) gives the results of the k-th stations in window w."""
     graph: Graph = {}
     name, network = unique_name(type(job).__name__.lower()), inputs.network
-    columns = dict(zip(("tasmax", "tasmin", "tas_at_obs"), inputs.record, strict=True)) | inputs.by_date
-    daily = {key: Source(array, graph) for key, array in columns.items() if array is not None}
+    habits = [inputs.habit, *filter(None, [inputs.new_habit])]
+    tables = (*inputs.record, *(table for habit in habits for table in habit.tables))
+    daily = [None if table is None else Source(table, graph) for table in tables]
     parameters, tas = Source(inputs.parameters, graph), Source(network.tas, graph)
     offsets = None if network.time_offset is None else Source(network.time_offset, graph)
     settings = block.Shared(
-        job,
-        inputs.kernel.name,
-        inputs.adaptive,
-        inputs.neighbours,
-        inputs.continuous,
-        inputs.check,
-        tuple(daily),
+        job, inputs.kernel.name, inputs.adaptive, inputs.neighbours, inputs.continuous, inputs.check
     )
     index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
     reserve, held = shared_reserve(
@@ -105,8 +100,9 @@ def _block_layer(
     groups = []
     for rows in blocks:
         regions, region = np.unique(inputs.region[rows], return_inverse=True)
-        clocks = inputs.utc_offset[rows], inputs.timezone[rows]
-        targets = block.StationGroup(inputs.ids[rows], inputs.sites[rows], *clocks, region)
+        targets = block.StationGroup(
+            inputs.ids[rows], inputs.sites[rows], [habit.of(rows) for habit in habits], region
+        )
         groups.append(
             (rows, targets, index.ranked[1][rows], parameters.take(regions, 0, len(inputs.kernel.parameters)))
         )
@@ -126,12 +122,12 @@ def _block_layer(
             near = np.unique(own[own >= 0])
             handed = _Handed(question, (int(begin), int(end)), near, cells)
             hourly = tas.take(near, begin, end), offsets and offsets.take(near, begin, end)
-            by_date = (source.take(rows, start, stop) for source in daily.values())
+            by_date = (source and source.take(rows, start, stop) for source in daily)
             key = (name, k, w)
             graph[key] = Task(
                 key, _search_and_run, settings, targets, frame, handed, reserve, fitted, *hourly, *by_date
             )
-    needs = lazy_arrays(parameters, tas, offsets, *daily.values()) + held
+    needs = lazy_arrays(parameters, tas, offsets, *daily) + held
     return HighLevelGraph.from_collections(name, graph, dependencies=needs), name
 
 

@@ -116,7 +116,6 @@ def _observe(
 def build_posterior(
     prior: Prior,
     record: Record,
-    hours: np.ndarray,
     core: slice,
     wanted: np.ndarray | None = None,
     edges: np.ndarray | None = None,
@@ -127,7 +126,7 @@ def build_posterior(
     ``edges`` are further instants at which a real thermometer is to be re-read. ``trusting`` takes the
     extremes as they stand and learns nothing from them that would excuse a wrong hour.
     """
-    spans = record.spans(hours)
+    spans = record.spans
     resets = long_windows.stated(record, spans)[0].ravel()
     times = element_times(record, spans, wanted, resets if edges is None else np.append(resets, edges))
     laid = lay_out(prior, record, spans, times)

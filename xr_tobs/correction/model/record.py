@@ -1,70 +1,48 @@
 """One station's daily record, and the stretches of time that its values cover."""
 
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from xr_tobs.conventions.clock import reading_times, standard_offset
+from xr_tobs.correction.model.habit import DAYS_EARLY, Habit
 
 MAX, MIN, AT_OBS = range(3)  # the columns of a record
-WINDOW_HOURS = ("tasmax_window_hours", "tasmin_window_hours")
-_LONGEST_HOUR_GAP = 5
-
-
-class Dating(IntEnum):
-    """How the dates in a record relate to the dates of its readings."""
-
-    AS_WRITTEN = 0
-    MAXIMUM_A_DAY_EARLY = 1
-    RECORD_A_DAY_EARLY = 2
-    RECORD_A_DAY_LATE = 3
-
-
-# For each dating and column: how many days before its reading a value stands in the record.
-DAYS_EARLY = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 1], [-1, -1, -1]])
 
 
 @dataclass(frozen=True)
 class Record:
     dates: np.ndarray  # datetime64[D], consecutive
     values: np.ndarray  # (days, 3), NaN where missing
-    utc_offset: float
-    timezone: str
+    habit: Habit
     continuous: bool  # made by a real thermometer, rather than from hourly readings
-    # (days, 2) hours that each extreme is stated to cover; NaN for the time since the day before's reading
-    lengths: np.ndarray = field(default_factory=lambda: np.full((1, 2), np.nan))
-    # (days, 2) whether each extreme is part of a run that stands twice in the station's whole record
-    repeated: np.ndarray = field(default_factory=lambda: np.zeros((1, 2), bool))
-
-    def __post_init__(self) -> None:
-        for name in ("lengths", "repeated"):
-            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), (len(self.dates), 2)))
+    repeated: np.ndarray  # (days, 2): part of a run of values that stands twice in the whole record
 
     def readings(self, hours: np.ndarray | float, days_before: int = 0) -> np.ndarray:
-        return reading_times(
-            self.dates - np.timedelta64(days_before, "D"), hours, self.utc_offset, self.timezone
-        )
+        return self.habit.readings(self.dates - np.timedelta64(days_before, "D"), hours)
 
-    def spans(self, hours: np.ndarray) -> np.ndarray:
-        """The UTC start and end of each date's window, shape (days, 2); NaN where the hour is unknown."""
-        yesterday = np.append(np.nan, hours[:-1])
-        start = self.readings(np.where(np.isnan(yesterday), hours, yesterday), days_before=1)
-        return np.column_stack([np.where(np.isnan(hours), np.nan, start), self.readings(hours)])
+    @cached_property
+    def spans(self) -> np.ndarray:
+        return self.habit.spans(self.dates)
 
-    def in_standard_time(self) -> "Record":
-        return replace(self, utc_offset=standard_offset(self.utc_offset, self.timezone), timezone="")
+    @property
+    def lengths(self) -> np.ndarray:
+        """Shape (days, 2): the hours that each extreme is stated to cover, or NaN."""
+        stated = self.habit.window_hours
+        return np.full((len(self.dates), 2), np.nan) if stated is None else stated.T
 
-    def redated(self, dating: np.ndarray | int) -> "Record":
-        """The record with each value on the date of its reading."""
-        source = np.arange(1, len(self.dates) + 1)[:, None] - DAYS_EARLY[dating]
+    def under(self, habit: Habit) -> "Record":
+        """The record as kept by one course of a habit, with each value moved to the date of its reading."""
+        source = np.arange(1, len(self.dates) + 1)[:, None] - DAYS_EARLY[habit.dating]
 
         def moved(table: np.ndarray, beyond: float) -> np.ndarray:
             padded = np.pad(table, ((1, 1), (0, 0)), constant_values=beyond)
             return np.take_along_axis(padded, source[:, : table.shape[1]], axis=0)
 
-        values, lengths = moved(self.values, np.nan), moved(self.lengths, np.nan)
-        return replace(self, values=values, lengths=lengths, repeated=moved(self.repeated, False))
+        habit = replace(habit, window_hours=moved(self.lengths, np.nan).T)
+        return replace(
+            self, values=moved(self.values, np.nan), habit=habit, repeated=moved(self.repeated, False)
+        )
 
     @property
     def irregular(self) -> np.ndarray:
@@ -92,16 +70,6 @@ def rounding_step(values: np.ndarray) -> float:
     if share_on(5 / 9, 0, 0.051) > 0.7 or (len(values) > 30 and share_on(5 / 9, 0, 0.151) > 0.9):
         return 5 / 9 + 0.1
     return 0.1
-
-
-def bridged(hours: np.ndarray) -> np.ndarray:
-    """Hours with gaps of a few days filled, where the hour is the same on both sides."""
-    index, known = np.arange(len(hours)), np.isfinite(hours)
-    before = np.maximum.accumulate(np.where(known, index, 0))
-    after = np.minimum.accumulate(np.where(known, index, index[-1])[::-1])[::-1]
-    return np.where(
-        (hours[before] == hours[after]) & (after - before <= _LONGEST_HOUR_GAP + 1), hours[before], hours
-    )
 
 
 def element_ranges(times: np.ndarray, spans: np.ndarray, closed: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,11 @@
 """All that one task knows of one station in one window."""
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.record import Record
 from xr_tobs.gp.kernels import Kernel, Values
 from xr_tobs.gp.sites import Sites
@@ -43,11 +43,11 @@ class Scene:
     site: Sites
     window: Window
     record: Record  # on the window's dates
-    by_date: Mapping[str, np.ndarray]  # arguments given for each date, such as the hour
     candidates: Candidates
     kernel: Kernel
     parameters: Values
     adaptive: bool = True  # whether variance follows the weather, and the target's own terms are learnt
+    new_habit: Habit | None = None  # under which the record is to be read again
 
     def seed(self, seed: int, *streams: int) -> np.random.SeedSequence:
         """Random numbers that depend on the station and the window, and on nothing else in the call."""

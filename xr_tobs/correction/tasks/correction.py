@@ -8,7 +8,7 @@ from xr_tobs.correction.model import guard
 from xr_tobs.correction.model.flags import Flag, Status
 from xr_tobs.correction.model.posterior import build_posterior
 from xr_tobs.correction.model.prior import Prior
-from xr_tobs.correction.model.record import AT_OBS, bridged
+from xr_tobs.correction.model.record import AT_OBS
 from xr_tobs.correction.model.rereading import diurnal_spans
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import Job, Outcome, Output
@@ -38,7 +38,6 @@ def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.nd
 class Correction(Job):
     sampling: Sampling
     dtype: np.dtype
-    day: str  # "hour" for ``by_date["to"]`` on the station's clock, "midnight" or "diurnal"
     fill: bool
     keep_samples: bool
     tolerance: float
@@ -55,35 +54,26 @@ class Correction(Job):
         return outputs
 
     def _spans(self, scene: Scene) -> np.ndarray:
-        """The new windows, shape (2, days, 2)."""
-        if self.day == "diurnal":
+        """The new windows, shape (2, days, 2): those of the new habit, or else of each daily cycle."""
+        if scene.new_habit is None:
             return diurnal_spans(scene.record, scene.site.lon[0])
-        record = scene.record.in_standard_time() if self.day == "midnight" else scene.record
-        return np.stack([record.spans(scene.by_date["to"])] * 2)
+        return np.stack([scene.new_habit.spans(scene.record.dates)] * 2)
 
     def _unchanged(self, scene: Scene) -> np.ndarray:
         """Shape (days, 2): the values whose new window is the old one, and which so need no model."""
-        record = scene.record
+        record, habit = scene.record, scene.record.habit.courses(1)[0][0]
         daily = np.isfinite(record.values[:, :AT_OBS]) & ~record.irregular
-        if (
-            self.day == "diurnal"
-            or "hour" not in scene.by_date
-            or np.nan_to_num(scene.by_date.get("dating", 0)).any()
-        ):
+        if scene.new_habit is None or habit.inferred or habit.dating.any():
             return np.zeros_like(daily)
-        old = record.spans(bridged(scene.by_date["hour"]))
-        return daily & (np.abs(old - self._spans(scene)) < 1e-4).all(axis=-1).T
+        return daily & (np.abs(habit.spans(record.dates) - self._spans(scene)) < 1e-4).all(axis=-1).T
 
     def _keep(self, scene: Scene, arrays: dict[str, np.ndarray], kept: np.ndarray, sd: float) -> None:
         """Let the recorded values stand where the (days, 2) mask says."""
         core = scene.window.core
         for name, own, values in zip(EXTREMES, kept[core].T, scene.record.values[core].T, strict=False):
             own = own & np.isfinite(values)
-            arrays[name][own], arrays[f"{name}_sd"][own], arrays[f"{name}_adjustment"][own] = (
-                values[own],
-                sd,
-                0,
-            )
+            arrays[name][own], arrays[f"{name}_sd"][own] = values[own], sd
+            arrays[f"{name}_adjustment"][own] = 0
             if self.keep_samples:
                 arrays[f"{name}_samples"][:, own] = values[own]
 
@@ -109,11 +99,11 @@ class Correction(Job):
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         record, core, arrays, spans = scene.record, scene.window.core, outcome.arrays, self._spans(scene)
-        recorded, habits = record.values[:, :AT_OBS], self.sampling.habits(scene)
-        posteriors = [build_posterior(prior, each.record, each.hours, core, edges=spans) for each in habits]
-        likeliest = int(np.argmax([each.chains for each in habits]))
+        recorded, courses = record.values[:, :AT_OBS], self.sampling.courses(scene.record)
+        posteriors = [build_posterior(prior, each.record, core, edges=spans) for each in courses]
+        likeliest = int(np.argmax([each.chains for each in courses]))
         findings = posteriors[likeliest].findings
-        flags = remarked(scene, prior, habits[likeliest], findings, outcome, self.check_hour)
+        flags = remarked(scene, prior, courses[likeliest].record, findings, outcome, self.check_hour)
 
         absent = flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR) > 0
         reachable = prior.reaches(spans.mean(axis=-1).T)
@@ -131,7 +121,7 @@ class Correction(Job):
             judged = needed & np.column_stack([prior.watched(each) for each in spans])
             heard = outcome if judged.sum() >= min(needed.sum(), _FEWEST_JUDGED) else Outcome({})
             drawn = NewExtremes(
-                self.sampling, scene, habits, posteriors, spans, judged if judged.any() else needed
+                self.sampling, scene, courses, posteriors, spans, judged if judged.any() else needed
             )
             if self.tolerance and not self.keep_samples:
                 draws = drawn.within(self.tolerance, heard)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_tobs.correction.model.flags import Skipped, Status
-from xr_tobs.correction.model.hour.chain import dating_of, hours_of
 from xr_tobs.correction.model.posterior import Posterior
-from xr_tobs.correction.model.record import AT_OBS, Record, bridged
+from xr_tobs.correction.model.record import AT_OBS, Record
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.sampling import get_sampler
 from xr_tobs.sampling.problem import Tuning
@@ -18,12 +17,10 @@ FEWEST_DRAWS = 48  # from which a Monte Carlo error can be told
 _MOST_DRAWS = 1024
 
 
-class Habit(NamedTuple):
+class Course(NamedTuple):
     """One account of how the record was made, and the number of chains that follow it."""
 
     record: Record  # with each value on the date of its reading
-    hours: np.ndarray
-    dating: np.ndarray
     chains: int
 
 
@@ -61,37 +58,26 @@ class Sampling:
         changed = {key: value for key, value in vars(self.tuning).items() if value != getattr(Tuning, key)}
         return {key: value for key, value in vars(self).items() if key != "tuning"} | changed
 
-    def habits(self, scene: Scene) -> list[Habit]:
-        record = scene.record
-        if "states" in scene.by_date:
-            states = scene.by_date["states"]
-            known = np.flatnonzero(np.isfinite(states[0]))
-            states = states[:, np.clip(np.arange(len(record.dates)), known[0], known[-1])].astype(int)
-            paths, counts = np.unique(states, axis=0, return_counts=True)
-            return [
-                Habit(record.redated(dating_of(path)), hours_of(path), dating_of(path), int(count))
-                for path, count in zip(paths, counts, strict=True)
-            ]
-        hours = bridged(scene.by_date["hour"])
-        if not np.isfinite(record.values[np.isfinite(hours), :AT_OBS]).any():
+    def courses(self, record: Record) -> list[Course]:
+        courses = [Course(record.under(habit), chains) for habit, chains in record.habit.courses(self.chains)]
+        if not np.isfinite(record.values[np.isfinite(courses[0].record.habit.hour), :AT_OBS]).any():
             raise Skipped(Status.BAD_INPUT, "the hour of observation is unknown; give hour=, or hour='infer'")
-        dating = np.nan_to_num(scene.by_date.get("dating", np.zeros(len(hours)))).astype(int)
-        return [Habit(record.redated(dating), hours, dating, self.chains)]
+        return courses
 
     def batches(
-        self, scene: Scene, habits: list[Habit], posteriors: list[Posterior]
+        self, scene: Scene, courses: list[Course], posteriors: list[Posterior]
     ) -> Iterator[list[np.ndarray]]:
-        """Each habit's next batch of shape (its chains, some draws, its elements), all in step."""
+        """Each course's next batch of shape (its chains, some draws, its elements), all in step."""
         sample = get_sampler(self.sampler)
         streams = [
             sample(
                 each.problem,
-                chains=habit.chains,
+                chains=course.chains,
                 draws=self.most,
                 seed=scene.seed(self.seed, 0, k),
                 tuning=self.tuning,
             )
-            for k, (habit, each) in enumerate(zip(habits, posteriors, strict=True))
+            for k, (course, each) in enumerate(zip(courses, posteriors, strict=True))
         ]
         return map(list, zip(*streams, strict=True))
 

@@ -62,17 +62,17 @@ class Imputation(Job):
         window, sampling, arrays = scene.window, self.sampling, outcome.arrays
         if window.written.stop == window.written.start:
             return
-        habits, wanted = sampling.habits(scene), None if self.hourly else window.instants
-        posteriors = [build_posterior(prior, each.record, each.hours, window.core, wanted) for each in habits]
+        courses, wanted = sampling.courses(scene.record), None if self.hourly else window.instants
+        posteriors = [build_posterior(prior, each.record, window.core, wanted) for each in courses]
         times = window.instants[window.written]
         picks = [each.locate(times) for each in posteriors]
         batches = (
             np.concatenate([part.take(pick, axis=-1) for part, pick in zip(batch, picks, strict=True)])
-            for batch in sampling.batches(scene, habits, posteriors)
+            for batch in sampling.batches(scene, courses, posteriors)
         )
         draws = drawn_to(sampling.draws, next(batches), batches)
         mixing = Mixing.of(draws)
-        known = len(habits) == 1  # chains under different habits are meant to differ
+        known = len(courses) == 1  # chains under different habits are meant to differ
         while known and mixing.complaint and mixing.draws < sampling.most:
             draws = drawn_to(2 * mixing.draws, draws, batches)
             mixing = Mixing.of(draws)
@@ -80,14 +80,16 @@ class Imputation(Job):
         if mixing.draws > sampling.draws:
             mixing = Mixing.of(draws := sampling.thinned(draws))
         own = np.repeat(
-            [_own_times(window, each.record, each.hours) for each in habits], [h.chains for h in habits], 0
+            [_own_times(window, each.record, each.record.habit.hour) for each in courses],
+            [h.chains for h in courses],
+            0,
         )
         arrays["rhat"][own[0]], arrays["ess"][own[0]] = mixing.rhat[own[0]], mixing.ess[own[0]]
         np.copyto(draws, np.nan, where=~own[:, None])
         arrays["tas"] = sampling.flattened(draws)
-        likeliest = int(np.argmax([each.chains for each in habits]))
+        likeliest = int(np.argmax([each.chains for each in courses]))
         flags = remarked(
-            scene, prior, habits[likeliest], posteriors[likeliest].findings, outcome, self.check_hour
+            scene, prior, courses[likeliest].record, posteriors[likeliest].findings, outcome, self.check_hour
         )[window.core]
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
         if not prior.reaches(scene.record.readings(12.0))[window.core].all():

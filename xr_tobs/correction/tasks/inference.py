@@ -1,6 +1,6 @@
 """Each window's evidence about the hour of observation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.sampling import banded, get_sampler
 
 
-def _periods(scene: Scene) -> list[tuple[int, slice]]:
-    """For each run of ``by_date["period"]`` in the core: its first index there, and its dates."""
+def _periods(scene: Scene, starts: np.ndarray) -> list[tuple[int, slice]]:
+    """For each part of the core that lies in one period: its first index there, and its dates."""
     core = scene.window.core
-    firsts = np.flatnonzero(np.diff(scene.by_date["period"][core], prepend=-1))
+    firsts = np.flatnonzero(np.diff(np.searchsorted(starts, scene.window.dates[core], "right"), prepend=-1))
     edges = np.append(firsts + core.start, core.stop)
     return [
         (int(first), slice(start, stop))
@@ -30,7 +30,7 @@ def _periods(scene: Scene) -> list[tuple[int, slice]]:
 class HourLikelihood(Job):
     """By day, or with each period's total on its first day. Zero says nothing."""
 
-    by_day: bool
+    periods: np.ndarray | None  # their first dates; None for evidence by day
     seed: int
 
     def outputs(self) -> dict[str, Output]:
@@ -40,10 +40,10 @@ class HourLikelihood(Job):
         scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
         evidence = HourEvidence(scorer, scorer.rough())
         result = outcome.arrays["evidence"]
-        if self.by_day:
+        if self.periods is None:
             result[:] = evidence.by_day()[scene.window.core].T
         else:
-            for first, dates in _periods(scene):
+            for first, dates in _periods(scene, self.periods):
                 result[:, first] = evidence.of_days(dates)
 
 
@@ -51,6 +51,7 @@ class HourLikelihood(Job):
 class Concordance(Job):
     """Equation 29, less a constant that all hours share, with each period's total on its first day."""
 
+    periods: np.ndarray
     sampling: Sampling
 
     def outputs(self) -> dict[str, Output]:
@@ -60,12 +61,12 @@ class Concordance(Job):
         record, sampling, midnights = scene.record, self.sampling, scene.record.readings(24.0)
         sample, draws = get_sampler(sampling.sampler), sampling.draws
         for index, hour in enumerate(HOURS):
-            hours = np.full(len(record.dates), hour)
-            posterior = build_posterior(prior, record, hours, scene.window.core, trusting=True)
+            read = replace(record, habit=replace(record.habit, hour=np.full(len(record.dates), hour)))
+            posterior = build_posterior(prior, read, scene.window.core, trusting=True)
             problem, seed = posterior.problem, scene.seed(sampling.seed)
             batches = sample(problem, chains=sampling.chains, draws=draws, seed=seed, tuning=sampling.tuning)
             mean = sum(batch.sum(axis=(0, 1), dtype=float) for batch in batches) / (draws * sampling.chains)
-            for first, dates in _periods(scene):
+            for first, dates in _periods(scene, self.periods):
                 part = slice(*np.searchsorted(posterior.times, midnights[[dates.start - 1, dates.stop - 1]]))
                 misfit = banded.quadratic_form(problem.precision_band[part], (mean - problem.mean)[part])
                 outcome.arrays["evidence"][index, first] = -0.5 * misfit

@@ -10,7 +10,7 @@ from xr_tobs.correction.model.rereading import Rereader
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import Outcome
 from xr_tobs.correction.tasks.convergence import FEWEST_JUDGED_DRAWS, Mixing
-from xr_tobs.correction.tasks.drawing import FEWEST_DRAWS, Habit, Sampling, drawn_to
+from xr_tobs.correction.tasks.drawing import FEWEST_DRAWS, Course, Sampling, drawn_to
 
 _FOCUS_RANGE = (0.25, 12.0)
 _LIGHT = 0.35  # of the usual sweeps between draws: a mean gains more from many draws than from unlike ones
@@ -23,16 +23,16 @@ class NewExtremes:
         self,
         sampling: Sampling,
         scene: Scene,
-        habits: list[Habit],
+        courses: list[Course],
         posteriors: list[Posterior],
         spans: np.ndarray,
         needed: np.ndarray,
     ) -> None:
         self._sampling, self._posteriors, self._needed = sampling, posteriors, needed
-        self._chains = [each.chains for each in habits]
+        self._chains = [each.chains for each in courses]
         self._readers = [[Rereader(each, side, spans[side]) for side in range(2)] for each in posteriors]
         self._batches = self._reread(
-            sampling.batches(scene, habits, posteriors), np.random.default_rng(scene.seed(sampling.seed, 1))
+            sampling.batches(scene, courses, posteriors), np.random.default_rng(scene.seed(sampling.seed, 1))
         )
         self._draws = np.empty((sum(self._chains), 0, *needed.shape))  # (chains, draws, days, 2)
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.correction.model.habit import DAYS_EARLY, Dating
 from xr_tobs.correction.model.hour.check import contradictions
 from xr_tobs.correction.model.posterior import Findings
 from xr_tobs.correction.model.prior import Prior
-from xr_tobs.correction.model.record import AT_OBS, DAYS_EARLY, Dating, Record
+from xr_tobs.correction.model.record import AT_OBS, Record
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import Outcome
-from xr_tobs.correction.tasks.drawing import Habit
 
 _LONGEST_UNFLAGGED_GAP_HOURS = 6
 
@@ -19,9 +19,9 @@ def missing_flags(record: Record) -> np.ndarray:
     return np.isnan(record.values[:, :AT_OBS]) * np.int16(Flag.NO_READING)
 
 
-def _as_recorded(habit: Habit, table: np.ndarray) -> np.ndarray:
+def _as_recorded(read: Record, table: np.ndarray) -> np.ndarray:
     """A (days, 2 or 3) table by date of reading, moved to the dates on which the values stand."""
-    reading = np.arange(len(table))[:, None] + DAYS_EARLY[habit.dating][:, : table.shape[1]]
+    reading = np.arange(len(table))[:, None] + DAYS_EARLY[read.habit.dating][:, : table.shape[1]]
     return np.take_along_axis(table, np.clip(reading, 0, len(table) - 1), axis=0)
 
 
@@ -39,16 +39,16 @@ def _neighbour_flags(record: Record, prior: Prior, hours: np.ndarray) -> np.ndar
     return blind * int(Flag.NO_NEIGHBOUR) | prior.screened[around].any(axis=1) * int(Flag.NEIGHBOUR_SCREENED)
 
 
-def _check_hour(scene: Scene, prior: Prior, habit: Habit, outcome: Outcome) -> np.ndarray:
+def _check_hour(scene: Scene, prior: Prior, read: Record, outcome: Outcome) -> np.ndarray:
     """The dates on which the data contradict the given hour; the strongest case is noted."""
-    doubted, named = np.zeros(len(habit.hours), bool), False
-    for dates, hour, dating in contradictions(prior, habit.record, habit.hours):
+    doubted, named = np.zeros(len(read.habit.hour), bool), False
+    for dates, hour, dating in contradictions(prior, read):
         doubted[dates] = True
         if not named and (days := which_days(scene, doubted)):
             misdated = (
                 "" if dating == Dating.AS_WRITTEN else f" with the {dating.name.lower().replace('_', ' ')}"
             )
-            given, named = habit.hours[dates.start], True
+            given, named = read.habit.hour[dates.start], True
             outcome.note(
                 Status.POOR_FIT,
                 f"the data contradict hour {given:g} on {days}: hour {hour:g}{misdated} is far likelier; "
@@ -58,13 +58,18 @@ def _check_hour(scene: Scene, prior: Prior, habit: Habit, outcome: Outcome) -> n
 
 
 def remarked(
-    scene: Scene, prior: Prior, habit: Habit, findings: Findings, outcome: Outcome, check_hour: bool
+    scene: Scene, prior: Prior, read: Record, findings: Findings, outcome: Outcome, check_hour: bool
 ) -> np.ndarray:
-    """Note what was found, and return each extreme's flags, on the date where it stands; shape (days, 2)."""
-    record, wrong = scene.record, _as_recorded(habit, findings.wrong)
-    by_day = _neighbour_flags(record, prior, habit.hours) | wrong[:, AT_OBS] * int(Flag.WRONG_VALUE_AT_OBS)
-    if check_hour and "hour" in scene.by_date:
-        by_day |= _check_hour(scene, prior, habit, outcome) * int(Flag.HOUR_CONTRADICTED)
+    """Note what was found, and return each extreme's flags, on the date where it stands; shape (days, 2).
+
+    ``read`` is the scene's record under one course of its habit.
+    """
+    record, wrong = scene.record, _as_recorded(read, findings.wrong)
+    by_day = _neighbour_flags(record, prior, read.habit.hour) | wrong[:, AT_OBS] * int(
+        Flag.WRONG_VALUE_AT_OBS
+    )
+    if check_hour and not read.habit.inferred:
+        by_day |= _check_hour(scene, prior, read, outcome) * int(Flag.HOUR_CONTRADICTED)
     outcome.note(Status.POOR_FIT, findings.misfit)
     if days := which_days(scene, findings.unexplained):
         outcome.note(
@@ -76,7 +81,7 @@ def remarked(
         outcome.note(Status.INCOMPLETE, f"{days} are a copy of others in the record, and were not used")
     if findings.long[scene.window.core].any():
         outcome.note(Status.OK, "some values cover several days, and were read as such")
-    unplaced = np.isnan(habit.hours)[:, None] & np.isfinite(record.values[:, :AT_OBS])
+    unplaced = np.isnan(read.habit.hour)[:, None] & np.isfinite(record.values[:, :AT_OBS])
     by_value = wrong[:, :AT_OBS] * int(Flag.WRONG_VALUE) | unplaced * int(Flag.UNKNOWN_HOUR)
-    by_value |= _as_recorded(habit, findings.long) * int(Flag.LONG_WINDOW)
+    by_value |= _as_recorded(read, findings.long) * int(Flag.LONG_WINDOW)
     return (missing_flags(record) | by_value | by_day[:, None]).astype(np.int16)

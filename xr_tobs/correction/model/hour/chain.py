@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from xr_tobs.compiled import compiled
-from xr_tobs.correction.model.record import DAYS_EARLY, MIN
+from xr_tobs.correction.model.habit import DAYS_EARLY
+from xr_tobs.correction.model.record import MIN
 
 CHANGES_A_YEAR = 0.2
 DATING_PRIOR = np.array([0.95, 0.04, 0.005, 0.005])

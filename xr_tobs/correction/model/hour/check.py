@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_tobs.correction.model.flags import Skipped
+from xr_tobs.correction.model.habit import Dating
 from xr_tobs.correction.model.hour.chain import DATING_PRIOR, STATES, HourChain, dating_of, hours_of
 from xr_tobs.correction.model.hour.evidence import HourEvidence, Scorer
 from xr_tobs.correction.model.prior import Prior
-from xr_tobs.correction.model.record import Dating, Record
+from xr_tobs.correction.model.record import Record
 
 TOLERANCE_HOURS = 2.5  # a site's own daily cycle and the weather's travel can pass for this much
 # Log-likelihood ratios: at which the rough evidence calls for the full one, and at which that is decisive.
@@ -38,8 +39,9 @@ def _rivals(evidence: np.ndarray, hours: np.ndarray) -> list[tuple[float, slice]
     return sorted(found, key=lambda each: -each[0])
 
 
-def contradictions(prior: Prior, record: Record, hours: np.ndarray) -> list[Contradiction]:
+def contradictions(prior: Prior, record: Record) -> list[Contradiction]:
     """The spells in which another habit fits far better, the strongest first. No seed changes them."""
+    hours = record.habit.hour
     try:
         scorer = Scorer(prior, record, np.random.default_rng(0))
         rough = scorer.rough()

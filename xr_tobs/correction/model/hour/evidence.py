@@ -48,9 +48,12 @@ class Scorer:
         return (self.usable & ~doubtful & ~record.irregular.any(axis=1))[:, None]
 
     def fit(self, hours: np.ndarray, dating: np.ndarray | int, detailed: bool) -> Calibrated:
-        record, origin = self.record.redated(dating), self.times[0]
+        record, origin = (
+            self.record.under(replace(self.record.habit, hour=hours, dating=dating)),
+            self.times[0],
+        )
         record = replace(record, values=np.where([True, True, False], record.values, np.nan))
-        days = lay_out(self.prior, record, origin + np.rint(record.spans(hours) - origin), self.times)
+        days = lay_out(self.prior, record, origin + np.rint(record.spans - origin), self.times)
         return calibrate(self.prior, self.times, replace(days, long_start=days.start), detailed, tails=False)
 
     def score(self, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:

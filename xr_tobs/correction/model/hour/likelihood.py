@@ -4,12 +4,15 @@ Unconstrained draws are read at every hour. Their moments give a Student-t for a
 day before, which is what carries the mark of a reset: the same hot or cold hour counted twice.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from xr_tobs.compiled import compiled
 from xr_tobs.correction.model.calibration import Calibrated
 from xr_tobs.correction.model.expectation import READING_SD
-from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Dating, Record
+from xr_tobs.correction.model.habit import Dating
+from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
 from xr_tobs.gp.climate import running_mean
 from xr_tobs.gp.lattice import from_lattice
 
@@ -141,7 +144,9 @@ def daily_log_likelihoods(
     excess, closed = days.excess(len(times)), record.continuous
     noise = days.rounding**2 / 12 + np.append(np.mean(excess**2, axis=0) / 2, READING_SD**2) + _VARIANCE_FLOOR
     used = np.array([True, True, closed])
-    values = [np.where(used, record.redated(dating).values, np.nan) for dating in Dating]
+    values = [
+        np.where(used, record.under(replace(record.habit, dating=dating)).values, np.nan) for dating in Dating
+    ]
     weather = _travelling(fitted.mean, climate)
     result = np.empty((len(delays), len(ends), len(Dating), len(HOURS)))
     for table, delay in zip(result, delays, strict=True):

@@ -1,0 +1,86 @@
+"""How a record is kept: on what clock, at what hour, under which dates and over what windows."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from xr_tobs.conventions.clock import reading_times
+
+_LONGEST_HOUR_GAP = 5
+
+
+class Dating(IntEnum):
+    """How the dates in a record relate to the dates of its readings."""
+
+    AS_WRITTEN = 0
+    MAXIMUM_A_DAY_EARLY = 1
+    RECORD_A_DAY_EARLY = 2
+    RECORD_A_DAY_LATE = 3
+
+
+# For each dating and column of a record: how many days before its reading a value stands there.
+DAYS_EARLY = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 1], [-1, -1, -1]])
+
+
+@dataclass(frozen=True)
+class Habit:
+    """The same object serves many stations at the edge, and one station in a task.
+
+    At the edge the clock is on (station,), and the tables, perhaps lazy or None, end with (station, date).
+    In a task the clock is a number and a name, and the tables end with (date,), NaN where nothing is known.
+    """
+
+    utc_offset: Any
+    timezone: Any
+    hour: Any = None  # in (0, 24]
+    dating: Any = None
+    window_hours: Any = None  # (2, ...): what each extreme is stated to cover, if not the day since a reading
+    inferred: bool = False  # then ``hour`` and ``dating`` start with an axis of draws, one for each chain
+
+    @property
+    def tables(self) -> tuple[Any, Any, Any]:
+        return self.hour, self.dating, self.window_hours
+
+    def of(self, stations: int | np.ndarray, *tables: Any) -> "Habit":
+        """That of some stations, or of one, with these tables or with none."""
+        hour, dating, windows = tables or (None, None, None)
+        return Habit(self.utc_offset[stations], self.timezone[stations], hour, dating, windows, self.inferred)
+
+    def readings(self, dates: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
+        return reading_times(dates, hours, float(self.utc_offset), str(self.timezone))
+
+    def spans(self, dates: np.ndarray) -> np.ndarray:
+        """The day before's reading and each date's own in UTC, shape (days, 2); NaN without an hour."""
+        yesterday = np.append(np.nan, self.hour[:-1])
+        start = self.readings(
+            dates - np.timedelta64(1, "D"), np.where(np.isnan(yesterday), self.hour, yesterday)
+        )
+        return np.column_stack(
+            [np.where(np.isnan(self.hour), np.nan, start), self.readings(dates, self.hour)]
+        )
+
+    def courses(self, chains: int) -> list[tuple["Habit", int]]:
+        """Each distinct course of hours and datings, and the number of chains that follow it."""
+        if not self.inferred:
+            dating = np.zeros(len(self.hour)) if self.dating is None else np.nan_to_num(self.dating)
+            return [(replace(self, hour=_bridged(self.hour), dating=dating.astype(int)), chains)]
+        known = np.flatnonzero(np.isfinite(self.hour[0]))
+        dates = np.clip(np.arange(self.hour.shape[1]), known[0], known[-1])
+        hour, dating = self.hour[:, dates], self.dating[:, dates].astype(int)
+        _, firsts, counts = np.unique(24 * dating + hour % 24, axis=0, return_index=True, return_counts=True)
+        return [
+            (replace(self, hour=hour[k], dating=dating[k]), int(n))
+            for k, n in zip(firsts, counts, strict=True)
+        ]
+
+
+def _bridged(hours: np.ndarray) -> np.ndarray:
+    """Hours with gaps of a few days filled, where the hour is the same on both sides."""
+    index, known = np.arange(len(hours)), np.isfinite(hours)
+    before = np.maximum.accumulate(np.where(known, index, 0))
+    after = np.minimum.accumulate(np.where(known, index, index[-1])[::-1])[::-1]
+    return np.where(
+        (hours[before] == hours[after]) & (after - before <= _LONGEST_HOUR_GAP + 1), hours[before], hours
+    )
