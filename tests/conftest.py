@@ -15,9 +15,12 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def data_folder():
+    """The real observations. Once XR_TOBS_DATA is set, whatever is missing there is a failure."""
     folder = os.environ.get("XR_TOBS_DATA")
-    if not folder or not Path(folder).is_dir():
+    if not folder:
         pytest.skip("XR_TOBS_DATA does not name the folder of real observations")
+    if not Path(folder).is_dir():
+        pytest.fail(f"XR_TOBS_DATA names {folder}, which is not a folder", pytrace=False)
     return Path(folder)
 
 
