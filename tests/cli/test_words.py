@@ -1,5 +1,7 @@
 """Help, the values of flags, and text for spreadsheets."""
 
+import ast
+import pickle
 import re
 import shlex
 from argparse import ArgumentTypeError
@@ -12,6 +14,8 @@ from xr_tobs.cli.commands import COMMANDS
 from xr_tobs.cli.parser import build_parser
 from xr_tobs.cli.values import hour_or
 from xr_tobs.cli.wording import in_flags
+from xr_tobs.errors import InputError
+from xr_tobs.io import read_daily
 from xr_tobs.io.spreadsheet import as_text
 
 
@@ -100,17 +104,42 @@ def test_no_cell_starts_a_formula_even_if_split_at_semicolons(text):
 @pytest.mark.parametrize(
     ("message", "reworded"),
     [
-        ("Name it: columns={'lat': ..., 'lon': ...}.", "Name it: --columns lat=NAME,lon=NAME."),
-        ("Name it: columns={'station': ...}.", "Name it: --columns station=NAME."),
+        ("Name it: `columns={'lat': ..., 'lon': ...}`.", "Name it: --columns lat=NAME,lon=NAME."),
+        ("pass `columns={'obs_hour': 'Obs time'}`", "pass --columns 'obs_hour=Obs time'"),
+        ("`ds.tobs.standardise(tasmax=..., tasmin=...)`", "--columns tasmax=NAME,tasmin=NAME"),
+        ("turn off with `ds.tobs.standardise(check=False)`.", "turn off with --no-checks."),
+        ("use `ds.tobs.standardise(units='tenths')`", "use --units tenths"),
+        ("use `ds.tobs.standardise(time_zone=...)`", "use --hourly-timezone"),
+        ("use `read_hourly(stations=...)`", "use --hourly-stations"),
+        ("check `start=`, `end=` and `select=`.", "check --start, --end and --select."),
         (
-            "say so with ds.tobs.standardise(tasmax=..., tasmin=...)",
-            "say so with --columns tasmax=NAME,tasmin=NAME",
+            InputError("max_distance_km must be positive", "max_distance_km"),
+            "--max-distance-km must be positive",
         ),
-        ("turn off with ds.tobs.standardise(check=False).", "turn off with --no-checks."),
-        ("say units='0.1 degC' in ds.tobs.standardise", "say --units tenths"),
-        ("check start=, end= and select=.", "check --start, --end and --select."),
+        ("the cell reads 'units=K' or `odd`", "the cell reads 'units=K' or `odd`"),
         ("data/station=7/a.csv is empty", "data/station=7/a.csv is empty"),
     ],
 )
 def test_arguments_become_flags(message, reworded):
     assert in_flags(message) == reworded
+
+
+def test_every_marked_argument_is_a_flag(cli, pytestconfig):
+    flags = {flag for command in COMMANDS for flag in re.findall(r"--[a-z-]+", cli(f"{command} -h").out)}
+    named = set()
+    for folder in ("conventions", "io", "normalise", "correction", "runs"):
+        for path in (pytestconfig.rootpath / "xr_tobs" / folder).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text())))
+            docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
+            for node in nodes:
+                if isinstance(node, ast.Constant) and "`" in str(node.value) and node not in docstrings:
+                    named |= set(re.findall(r"--[a-z-]+", in_flags(node.value)))
+    assert len(named) > 10 and named <= flags
+
+
+@pytest.mark.parametrize(("argument", "value"), [("units", "R"), ("errors", "never"), ("start", object())])
+def test_an_error_names_its_argument_and_can_be_pickled(argument, value):
+    with pytest.raises(ValueError, match=argument) as caught:
+        read_daily("daily.csv", **{argument: value})
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert (type(copy), copy.argument, str(copy)) == (InputError, argument, str(caught.value))

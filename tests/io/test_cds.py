@@ -123,7 +123,7 @@ def test_what_the_user_changed_or_states_counts(data, tmp_path):
         read_hourly(converted, units="degC")
     read = read_hourly(converted, units="degC", timezone="UTC")
     assert_cells(read.station.values, read.gridded.values, read.tas.values, [point])
-    with pytest.warns(DataWarning, match="in UTC, but timezone"):
+    with pytest.warns(DataWarning, match="in UTC, but `timezone"):
         shifted = read_hourly(write(point, tmp_path / "p", "csv"), timezone=-6, station="farm")
     assert shifted.time[0] - read.time[0] == np.timedelta64(6, "h") and shifted.station.item() == "farm"
 

@@ -77,7 +77,7 @@ def test_dly(write, save):
         (dly_line("TMIN", ["   12  7"])[:100], "truncated"),
         (dly_line("TMIN", ["  1x2  7"]), "damaged"),
         (dly_line("TMIN", ["   12  7"] * 30), "month lacks"),
-        (dly_line("TMIN", ["   12  7"], "901502"), "1700 to 2200"),
+        (dly_line("TMIN", ["   12  7"], "901502"), "1680 to 2260"),
     ],
 )
 def test_a_bad_dly_line_is_named(write, second, cause):
@@ -173,5 +173,5 @@ def test_units_do_not_override_a_format(write):
 
 
 def test_the_other_reader_is_named(write):
-    with pytest.raises(InputError, match="Use read_daily"):
+    with pytest.raises(InputError, match="Use `read_daily"):
         read_hourly(write(BY_STATION))

@@ -14,8 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from xr_tobs.conventions import limits
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import limits, read_daily, read_hourly, text
+from xr_tobs.io import read_daily, read_hourly, text
 
 FRAME = pd.DataFrame(
     {
@@ -189,7 +190,7 @@ def test_a_wide_frame_with_a_zone():
         (CLEAN[:-9], "line 7.*truncated"),
         (CLEAN[:-3], "line 7.*truncated inside"),
         (CLEAN.replace("2.5,", "2,5,"), "line 3.*decimal comma"),
-        (CLEAN.replace("2015-01-13", "9015-01-13"), "line 3.*1700 to 2200"),
+        (CLEAN.replace("2015-01-13", "9015-01-13"), "line 3.*1680 to 2260"),
         (CLEAN.replace("2015-01-13", "2015-02-30"), "line 3.*no such date"),
         (CLEAN + '"007,2015', "line 8.*not closed"),
         (gzip.compress(CLEAN.encode())[:-20], "truncated"),

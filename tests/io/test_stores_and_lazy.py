@@ -70,7 +70,7 @@ def test_lazy_reads_ids_and_positions_from_headers(write, tmp_path):
 
 
 def test_what_lazy_needs(folder, write):
-    with pytest.raises(InputError, match="start= and end="):
+    with pytest.raises(InputError, match="`start=` and `end=`"):
         read_daily(folder, lazy=True)
     by_year = write("".join(path.read_text() for path in folder.iterdir()), "2015.csv")
     with pytest.raises(InputError, match="several stations"):

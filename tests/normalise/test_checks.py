@@ -46,7 +46,7 @@ def test_extreme_climates_pass_whole_and_in_pieces(lat, elevation, shape):
     [
         (lambda t: t * 1.8 + 32, 730, "degF"),
         (lambda t: t * 1.8 + 32, 45, "degF"),  # a winter, when no single value is impossible
-        (lambda t: (t * 10).round(), 730, "0.1 degC"),
+        (lambda t: (t * 10).round(), 730, "units='tenths'"),
         (lambda t: t + 273.15, 730, "units='K'"),
         (lambda t: t - 273.15, 730, "labelled as K"),
         (lambda t: (t - 32) / 1.8, 730, "labelled as °F"),
@@ -59,7 +59,7 @@ def test_wrong_units_are_named(mistake, days, hint):
 
 def test_isolated_wrong_days_are_left_for_the_model():
     ds = daily()
-    ds.tasmax[0, 3], ds.tasmin[1, 4] = 250, 45
+    ds.tasmax[0, 3], ds.tasmin[1, 4] = 60, 45
     xr.testing.assert_equal(as_daily(ds).drop_vars("timezone"), ds)
 
 

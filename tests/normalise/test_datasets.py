@@ -304,4 +304,4 @@ def test_each_station_can_be_on_its_own_local_clock():
         np.testing.assert_array_equal(series, local.tas[index])
         np.testing.assert_array_equal(series.time, local.time - np.timedelta64(minutes, "m"))
     with pytest.raises(InputError, match="clock="):
-        standardise(local.drop_vars("utc_offset"), time_zone="local")
+        standardise(local.drop_vars(["utc_offset", "lat", "lon"]), time_zone="local")

@@ -88,7 +88,7 @@ def test_obs_hour_stays_lazy(no_compute):
     ("hour", "message"),
     [
         (700, "For 07:00, give 7"),
-        (xr.DataArray([7, 830, 7], dims="station"), "For 08:30, give 8.5"),
+        (xr.DataArray([7, 875, 7], dims="station"), "between 0 and 24, not 875"),
         (-1, "between 0 and 24"),
         (np.inf, "between 0 and 24"),
         (np.nan, "must be a number"),

@@ -41,7 +41,7 @@ def _plain_warnings() -> Iterator[None]:
     said: set[str] = set()
 
     def show(message: object, *_: object) -> None:
-        if (text := in_flags(str(message))) not in said:
+        if (text := in_flags(message)) not in said:
             said.add(text)
             say(f"Warning: {text}", sys.stderr)
 
@@ -64,7 +64,7 @@ def _described(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, InputError | ImportError | OSError):
-        return in_flags(str(error))
+        return in_flags(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Try --lazy, fewer --workers, or a smaller --stations-per-part."
     return f"{type(error).__name__}: {error}\nThis was not expected; --debug shows where it happened."

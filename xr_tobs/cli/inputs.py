@@ -2,7 +2,6 @@
 
 import io
 import os
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,16 +11,17 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.cli.wording import about_hourly_files
+from xr_tobs.conventions.zones import clock_named
 from xr_tobs.correction.calls.fit_gp import fit_gp
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.errors import InputError
 from xr_tobs.io import read_daily, read_hourly
 from xr_tobs.io.cds import holds_cds
 from xr_tobs.io.datasets import open_store
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.stations import is_station_list
-from xr_tobs.io.zones import OWN_CLOCKS, zone_named
 from xr_tobs.normalise import holds_hourly, is_grid, standardise
+from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.points import are_cells
 
@@ -109,7 +109,7 @@ def _read(
         except InputError as error:
             if args.lazy:
                 raise
-            warnings.warn(f"The input is large, but is read whole: {error}", DataWarning, stacklevel=1)
+            warn(f"The input is large, but is read whole: {error}")
     return read(errors="skip" if args.skip_bad_files else "raise")
 
 
@@ -118,25 +118,17 @@ def _placed(daily: xr.Dataset, args: Namespace) -> xr.Dataset:
     if told and (count := daily.sizes.get("station")) != 1:
         held = f"{count} stations. Use --select, or a station list with --stations" if count else "a grid"
         raise InputError(f"--lat, --lon and --elevation are for one station, but the daily data are {held}.")
-    return standardise(daily, **told, clock=_clock(args)) if told or args.clock else daily
-
-
-def _clock(args: Namespace) -> float | str | None:
-    try:
-        if (clock := args.clock and zone_named(args.clock)) not in OWN_CLOCKS:
-            return clock
-    except InputError:
-        pass
-    raise InputError(
-        f"--clock takes a zone such as America/Chicago, or hours east of UTC, not {args.clock!r}."
-    )
+    return standardise(daily, **told, clock=args.clock or None) if told or args.clock else daily
 
 
 def check_options(args: Namespace) -> Options:
     """Refuse what is wrong without a look at the files."""
     if (args.lat is None) != (args.lon is None):
         raise InputError("Give both --lat and --lon.")
-    _clock(args)
+    try:
+        clock_named(args.clock or "")
+    except InputError as error:
+        raise InputError(f"--clock {error}") from None
     with about_hourly_files():
         checked_options(
             units=args.hourly_units, timezone=args.hourly_timezone, columns=_pairs(args.hourly_columns)

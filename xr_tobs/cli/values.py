@@ -4,39 +4,18 @@ import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
-_NAMED_HOURS = {"midnight": 24.0, "noon": 12.0}
-
-
-def hour_of_day(text: str) -> float | None:
-    """7, 7.5, 7,5, 07:30, 0730, 5pm or midnight as hours; None for anything else."""
-    text = text.strip().lower()
-    if text in _NAMED_HOURS:
-        return _NAMED_HOURS[text]
-    if re.fullmatch(r"\d\d?[.,]\d+", text):
-        hours = float(text.replace(",", "."))
-    elif found := re.fullmatch(r"(\d\d?)(?:[:h]?([0-5]\d)(?::00)?)? ?([ap]m)?", text):
-        hours = int(found[1]) + int(found[2] or 0) / 60
-        if found[3] and not 1 <= hours < 13:
-            return None
-        if found[3]:
-            hours = hours % 12 + 12 * (found[3] == "pm")
-    else:
-        return None
-    return (hours or 24.0) if hours <= 24 else None
+from xr_tobs.conventions.clock import hour_of_day
+from xr_tobs.errors import InputError
 
 
 def hour_or(word: str, *others: str) -> Callable[[str], float | str]:
     def convert(text: str) -> float | str:
         if text.lower() in (word, *others):
             return text.lower()
-        if found := re.fullmatch(r"(\d\d?)[.,](30|15|45)", text):
-            whole, minutes = found.groups()
-            raise ArgumentTypeError(
-                f"{text} could be minutes or a fraction; write {whole}:{minutes} or {text}0"
-            )
-        if (hours := hour_of_day(text)) is None:
-            raise ArgumentTypeError(f"{text!r} is not an hour from 0 to 24 (7, 7.5, 07:30, 0700) or {word!r}")
-        return hours
+        try:
+            return hour_of_day(text) or 24.0
+        except InputError as error:
+            raise ArgumentTypeError(f"{error} It may also be {word!r}.") from None
 
     return convert
 

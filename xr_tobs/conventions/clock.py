@@ -1,5 +1,6 @@
-"""From a station's clock to UTC. Instants are float64 hours since 1970-01-01 UTC."""
+"""Hours of the day, and from a station's clock to UTC. Instants are float64 hours since 1970-01-01 UTC."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -14,6 +15,41 @@ _SECONDS_PER_DAY = 86_400
 _DAYS_PER_TABLE = 1024
 ZONES_SINCE = np.datetime64("1970-01-01")  # before it, an IANA zone has only its namesake city's history
 _STANDARD_YEAR = 2020
+_ASK_FOR_CLOCK = "Give an IANA name such as 'America/Chicago', or a fixed clock as hours east of UTC."
+TIME_OF_DAY = r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
+NAMED_HOURS = {"midnight": "00:00", "noon": "12:00"}
+
+
+def seconds_of(match: re.Match[str]) -> float:
+    """Seconds after midnight of a match of `TIME_OF_DAY`; -1 if there is no such time."""
+    hour, minute = int(match["h"] or 0), int(match["m"] or 0)
+    second = float((match["s"] or "0").replace(",", "."))
+    if minute > 59 or second > 60 or (match["half"] and hour > 12):
+        return -1
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"][0] in "pP")
+    return 3600 * hour + 60 * minute + second
+
+
+def hour_of_day(text: str) -> float:
+    """7, 7.5, 7,5, 07:30, 0730, 5pm or noon as hours from 0 to 24."""
+    plain = NAMED_HOURS.get(text.strip().lower(), text.strip().lower())
+    if found := re.fullmatch(r"(\d\d?)[.,](30|15|45)", plain):
+        raise InputError(f"{text} could be minutes or a fraction; write {found[1]}:{found[2]} or {text}0.")
+    if re.fullmatch(r"\d\d?[.,]\d+", plain):
+        hours = float(plain.replace(",", "."))
+    else:
+        found = re.fullmatch(TIME_OF_DAY, plain)
+        hours = seconds_of(found) / 3600 if found and not (found["half"] and int(found["h"]) == 0) else -1
+    if not 0 <= hours <= 24:
+        raise InputError(f"{text!r:.60} is not an hour from 0 to 24, such as 7, 7.5, 07:30, 0730 or 5pm.")
+    return hours
+
+
+def from_hhmm(values: np.ndarray) -> np.ndarray:
+    """Hours from numbers such as 730; NaN for those that are no time of day."""
+    hour, minute = np.divmod(values, 100)
+    return np.where((minute < 60) & (values >= 0) & (values <= 2400), (60 * hour + minute) / 60, np.nan)
 
 
 def to_hours(times: ArrayLike) -> np.ndarray:
@@ -29,15 +65,12 @@ def from_hours(hours: ArrayLike) -> np.ndarray:
     return np.where(known, times, np.datetime64("NaT", "s")).astype("datetime64[ns]")
 
 
-def zone(name: str) -> ZoneInfo:
+def zone(name: str, advice: str = _ASK_FOR_CLOCK) -> ZoneInfo:
     """The IANA time zone of that name."""
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"{name!r} is not a time zone. Give an IANA name such as 'America/Chicago', "
-            "or a fixed clock as a number of hours east of UTC."
-        ) from None
+        raise InputError(f"{name!r} is not a time zone. {advice}") from None
 
 
 def standard_offset(utc_offset: float, timezone: str) -> float:

@@ -4,19 +4,19 @@ Either may be in local time, and both carry the METAR report, whose own time is 
 """
 
 import re
-import warnings
 
 import numpy as np
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions.units import ASK_FOR_UNITS, all_whole, to_celsius
+from xr_tobs.conventions.zones import ASK_FOR_ZONE, Zone, zone_named
+from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column
 from xr_tobs.io.isd import ID_DIGITS, SUMMARIES
 from xr_tobs.io.places import FIELDS
 from xr_tobs.io.records import Records, Rows, groups, without
 from xr_tobs.io.tables import Table
 from xr_tobs.io.times import parse_times
-from xr_tobs.io.units import ASK_FOR_UNITS, all_whole, to_celsius
-from xr_tobs.io.zones import ASK_FOR_ZONE, Zone, zone_named
+from xr_tobs.normalise.arrays import warn
 
 _METAR_TIME = re.compile(r"\b(\d\d)(\d\d)(\d\d)Z\b")
 _METAR_TEMPERATURE = re.compile(r" (M?)(\d\d)/M?\d\d ")
@@ -132,10 +132,8 @@ def _iem_zone(table: Table, reports: Column | None, wall: np.ndarray, given: Zon
         raise InputError(
             f"{table.where}: the times differ from the METAR reports', so are local. {ASK_FOR_ZONE}"
         )
-    warnings.warn(
+    warn(
         f"{table.name} does not state its time zone, so the service's default, UTC, was taken. "
-        "Pass timezone= to confirm or change that.",
-        DataWarning,
-        stacklevel=2,
+        "Pass `timezone=` to confirm or change that."
     )
     return 0.0

@@ -1,6 +1,5 @@
 """Merging the records of many files into one Dataset."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.errors import DataWarning
-from xr_tobs.io import limits, multi_day
+from xr_tobs.conventions import limits
+from xr_tobs.conventions.names import TEMPERATURES
+from xr_tobs.io import multi_day
 from xr_tobs.io.cf_attributes import default_attributes
-from xr_tobs.io.names import TEMPERATURES
 from xr_tobs.io.places import combined, look_up, station_coordinates
 from xr_tobs.io.records import Records, Rows, groups
+from xr_tobs.normalise.arrays import warn
+from xr_tobs.normalise.names import listing
 
 HOUR = np.timedelta64(3600, "s")
-# Two values for one station and time are the same reading if they differ by no more than rounding does.
-SAME_DAILY, SAME_HOURLY = 0.6, 1.5
 LEAST_FILL = 0.2  # the share of a raw-time array that must hold readings
 _LONELY = np.timedelta64(25 * 365, "D")
 
@@ -40,12 +39,12 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "time_offset": {"long_name": "minutes after `time` at which the reading was taken", "units": "minute"},
 }
 _WORRYING = {
-    "out_of_range": f"lie outside {limits.COLDEST:g} to {limits.HOTTEST:g} degC",
+    "out_of_range": limits.OUT_OF_RANGE,
     "conflicting": "disagree with another value for the same station and time",
     "multi_day": "are extremes of several days (MDTX, MDTN) whose number of days (DATX, DATN) is missing, "
     f"flagged, over {multi_day.MOST_DAYS} or reaches back over another value",
     "unclear_local_time": "stand at local times that daylight time skips or repeats; if the clock keeps "
-    "standard time all year, give timezone= as an offset in hours",
+    "standard time all year, give `timezone=` as an offset in hours",
 }
 
 Series = tuple[np.ndarray, np.ndarray]  # one station's times and values
@@ -74,11 +73,8 @@ def station_places(
     places = [combined(in_files.get(label, {}), listed.get(label, {})) for label in ids]
     unplaced = [label for label, place in zip(ids, places, strict=True) if "lat" not in place]
     if table is not None and unplaced:
-        warnings.warn(
-            f"The station list gives no position for {len(unplaced)} of {len(ids)} stations: "
-            f"{', '.join(unplaced[:5])}{', ...' if len(unplaced) > 5 else ''}.",
-            DataWarning,
-            stacklevel=2,
+        warn(
+            f"The station list gives no position for {len(unplaced)} of {len(ids)} stations: {listing(unplaced, 5)}."
         )
     return places
 
@@ -107,7 +103,7 @@ def daily_array(
             empty = np.isnan(array[cells])
             array[cells[empty][::-1]] = values[empty][::-1]
             placed += len(cells)
-            disputed.append(cells[np.abs(array[cells] - values) > SAME_DAILY])
+            disputed.append(cells[np.abs(array[cells] - values) > limits.SAME_DAILY])
     if variable in _TEMPERATURES and disputed:
         conflicts = np.unique(np.concatenate(disputed))
         masked["repeated"] += placed - int(np.count_nonzero(~np.isnan(array)))
@@ -161,10 +157,10 @@ def station_series(files: Sequence[Records], masked: Counter[str]) -> dict[str, 
         order = np.lexsort((np.isnan(values), time))
         time, values = time[order], values[order]
         starts = np.flatnonzero(np.concatenate([[True], time[1:] != time[:-1]]))
-        conflict = np.fmax.reduceat(values, starts) - np.fmin.reduceat(values, starts) > SAME_HOURLY
+        kept = limits.first_of_repeats(values, starts, limits.SAME_HOURLY)
         masked["repeated"] += int((~np.isnan(values)).sum() - (~np.isnan(values[starts])).sum())
-        masked["conflicting"] += int(conflict.sum())
-        series[label] = time[starts], np.where(conflict, np.nan, values[starts])
+        masked["conflicting"] += int(np.isnan(kept).sum() - np.isnan(values[starts]).sum())
+        series[label] = time[starts], kept
     return series
 
 
@@ -238,8 +234,7 @@ def _warn_of_strays(times: np.ndarray) -> None:
         before, after = gap + 1, len(times) - gap - 1
         if min(before, after) <= 2 < max(before, after):
             stray = times[gap if before < after else gap + 1]
-            message = f"The value at {stray} lies decades from the others. Is its year mistyped?"
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"The value at {stray} lies decades from the others. Is its year mistyped?")
 
 
 def labelled(arrays: dict[str, Any], times: np.ndarray, coordinates: dict[str, Any]) -> xr.Dataset:
@@ -266,5 +261,5 @@ def account(files: Sequence[Records], masked: Counter[str]) -> dict[str, Any]:
         attributes["quality_flags"] = ", ".join(f"{flag}: {count}" for flag, count in sorted(flags.items()))
     for reason, meaning in _WORRYING.items():
         if masked[reason]:
-            warnings.warn(f"Masked {masked[reason]} value(s) that {meaning}.", DataWarning, stacklevel=2)
+            warn(f"Masked {masked[reason]} value(s) that {meaning}.")
     return attributes

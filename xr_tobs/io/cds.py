@@ -1,21 +1,21 @@
 """The Climate Data Store's tables of ERA5 at points, which state no id, no unit and no zone."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions.names import TEMPERATURES, meanings
+from xr_tobs.conventions.zones import Zone
+from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column
-from xr_tobs.io.names import TEMPERATURES, meanings
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import described
 from xr_tobs.io.records import Records
 from xr_tobs.io.sources import Source
 from xr_tobs.io.tables import Table, find_table
 from xr_tobs.io.text import Text
-from xr_tobs.io.zones import Zone
+from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.stations import cell_ids, wrap_longitude
 
 _LEAST_KELVIN = 150
@@ -65,6 +65,5 @@ def is_untouched(values: np.ndarray) -> bool:
 
 def zone_of(table: Table, given: Zone | None) -> Zone:
     if given not in (None, 0.0):
-        message = f"{table.name} looks like ERA5, which is in UTC, but timezone={given!r} was applied."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"{table.name} looks like ERA5, which is in UTC, but `timezone={given!r}` was applied.")
     return 0.0 if given is None else given

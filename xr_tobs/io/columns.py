@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xr_tobs.io.names import key
+from xr_tobs.conventions.clock import from_hhmm
+from xr_tobs.conventions.names import key
 from xr_tobs.io.spreadsheet import unmarked
 from xr_tobs.io.text import error_at, excerpt
 
@@ -109,7 +110,7 @@ class Column:
             if strict:
                 self.refuse(
                     [value is None for value in parsed],
-                    "this is not a number. Mend the cell, or name it in missing= if it marks a gap.",
+                    "this is not a number. Mend the cell, or name it in `missing=` if it marks a gap.",
                 )
             values = np.array(parsed, float)
         if missing:
@@ -119,6 +120,4 @@ class Column:
     def hours_hhmm(self) -> np.ndarray:
         """Hours from times of day such as 0700, 700.0 or 7:00; NaN where unknown, as 9999 is."""
         plain = [re.sub(r"^(\d\d?):(\d\d)(:00)?$", r"\1\2", text) for text in self.texts]
-        hour, minute = np.divmod(self.with_texts(plain).numbers(), 100)
-        hours = hour + minute / 60
-        return np.where((minute < 60) & (hours >= 0) & (hours <= 24), hours, np.nan)
+        return from_hhmm(self.with_texts(plain).numbers())

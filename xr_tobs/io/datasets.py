@@ -14,16 +14,16 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs import normalise
-from xr_tobs.errors import InputError
-from xr_tobs.io import limits
+from xr_tobs.conventions import limits
+from xr_tobs.conventions.names import TEMPERATURES, loose_id, meanings, stated_in
+from xr_tobs.conventions.zones import OWN_CLOCKS, known_fields, own_zone
+from xr_tobs.errors import InputError, respelt
 from xr_tobs.io.assemble import station_places
 from xr_tobs.io.disk import DiskFullError
-from xr_tobs.io.names import TEMPERATURES, loose_id
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import FIELDS, station_coordinates
 from xr_tobs.io.records import Records, Rows
 from xr_tobs.io.sources import Source, cache_folder, check_size, save_whole, unreadable
-from xr_tobs.io.zones import OWN_CLOCKS
 from xr_tobs.normalise.cells import during
 from xr_tobs.normalise.forecasts import in_pieces, on_valid_times
 from xr_tobs.normalise.layout import layout_of, require, temperature_name
@@ -90,7 +90,7 @@ def ragged_frame(ds: xr.Dataset) -> pd.DataFrame | None:
             continue
         flat = ds.drop_vars([name]).isel({stations: xr.Variable(samples, index)})
         titles = {
-            found: f"{role} {flat[found].attrs.get('units', '')}"
+            found: f"{role} {flat[found].attrs.get('units', stated_in(found, role) or '')}"
             for role in TEMPERATURES
             if (found := temperature_name(flat, role))
         }
@@ -128,6 +128,7 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
                 key: ds.variables[key].chunk({d: chunks.get(str(d), -1) for d in ds[key].dims})
                 for key in ds.data_vars
                 if layout.time_dim in ds[key].dims
+                and (stations_per_chunk > 0 or "tas_at_obs" not in meanings(str(key)))  # checked if in memory
             }
             ds = ds.assign(timed)
             result = normalise.as_daily(ds, roles) if kind == "daily" else normalise.as_hourly(ds)
@@ -135,8 +136,7 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
             if kind == "hourly" and are_cells(ds):
                 result = as_cells(result, ds)
     except InputError as error:
-        hint = " A reader takes these as columns=, units= and timezone=." * ("standardise(" in str(error))
-        raise InputError(f"{name}: {error}{hint}") from None
+        raise InputError(f"{name}: {respelt(str(error), _for_reader)}", error.argument) from None
     if options.select is not None and "station" in result.dims:
         chosen = set(map(loose_id, options.select))
         result = result.isel(station=[loose_id(label) in chosen for label in result["station"].values])
@@ -146,21 +146,34 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
     return result.isel(time=slice(first, stop)).drop_encoding()
 
 
+def _for_reader(call: str, arguments: dict[str, Any]) -> str | None:
+    """Advice to call `standardise` as a reader's own arguments, where it has them."""
+    if call == "ds.tobs.standardise" and set(arguments) <= set(_TOLD):
+        return f"`columns={arguments}`".replace("Ellipsis", "...")
+    if call == "ds.tobs.standardise" and set(arguments) <= {"units", "time_zone"}:
+        return "`units=`" if "units" in arguments else "`timezone=`"
+    return None
+
+
 def _as_told(ds: xr.Dataset, kind: str, options: Options) -> xr.Dataset:
     told: dict[str, Any] = {role: name for role, name in options.columns.items() if role in _TOLD}
     if options.units:
-        told["units"] = "0.1 degC" if options.units == "tenths" else options.units
+        told["units"] = options.units
     if kind == "hourly" and options.timezone not in (None, 0.0):
-        if options.timezone in OWN_CLOCKS:
-            raise InputError("All stations share one time axis here. Give timezone= as an offset or a name.")
         told["time_zone"] = options.timezone
+        if options.timezone in OWN_CLOCKS and options.places is not None:
+            ds = normalise.standardise(ds, **(told | {"time_zone": None}))
+            own = xr.Dataset(coords=station_coords(ds, layout_of(ds, require(ds, "tas"))))
+            clocks = [own_zone(place) for place in _places(with_places(own, options.places)).values()]
+            clock = ["" if clock is None else str(clock) for clock in clocks]
+            told = {"time_zone": options.timezone, "clock": clock if len(clock) > 1 else clock[0]}
     return normalise.standardise(ds, **told) if told else ds
 
 
 def _places(ds: xr.Dataset) -> dict[str, dict[str, Any]]:
     fields = {field: ds[field].values for field in (*FIELDS, "gridded") if field in ds.coords}
     return {
-        str(label): {field: at[row] for field, at in fields.items() if not pd.isna(at[row]) and at[row] != ""}
+        str(label): known_fields({field: at[row] for field, at in fields.items()})
         for row, label in enumerate(ds["station"].values)
     }
 
@@ -228,7 +241,7 @@ def joined(parts: list[xr.Dataset], kind: str) -> xr.Dataset:
         if len(set(ids)) < len(ids):
             raise InputError(
                 "The files share some stations but not all, so they cannot be joined lazily. Read them "
-                "without lazy=True, and save the result as one Zarr store."
+                "without `lazy=True`, and save the result as one Zarr store."
             )
         shared = set.intersection(*(set(place.coords) for place in places))
         places = [place.drop_vars(set(place.coords) - shared) for place in places]

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -12,15 +11,17 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions import limits
+from xr_tobs.errors import InputError
 from xr_tobs.geometry import distances_km
-from xr_tobs.io import formats, limits
+from xr_tobs.io import formats
 from xr_tobs.io.fixed import read_lines
 from xr_tobs.io.options import Options, as_texts
 from xr_tobs.io.sources import Source, cache_folder
 from xr_tobs.io.stations import station_table
 from xr_tobs.io.text import Text
 from xr_tobs.io.transfer import Cache, DownloadError
+from xr_tobs.normalise.arrays import warn
 
 BASE_URL = "https://www.ncei.noaa.gov"
 DAILY = "pub/data/ghcn/daily"
@@ -87,7 +88,7 @@ def fetch(
     """
     wanted_years = _years(years)
     if (stations is None) == (bbox is None):
-        raise InputError("Give either stations= (GHCN-Daily ids) or bbox=(west, south, east, north).")
+        raise InputError("Give either GHCN-Daily ids or `bbox=` (west, south, east, north).")
     box = None if bbox is None else _box(bbox)
     if min(neighbours, retries) < 0 or min(max_distance_km, timeout) <= 0:
         raise InputError(
@@ -108,8 +109,7 @@ def fetch(
         targets = table.loc[list(daily)]
         hourly = run.hourly_files(targets, station_table(hourly_list, Options()), neighbours, max_distance_km)
     if run.problems:
-        message = f"{len(run.problems)} thing(s) could not be fetched. {' '.join(run.problems[:3])}"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"{len(run.problems)} thing(s) could not be fetched. {' '.join(run.problems[:3])}")
     return Fetched(list(daily.values()), hourly, daily_list, hourly_list, run.problems)
 
 
@@ -120,7 +120,8 @@ def _years(years: Any) -> list[int]:
     if not texts or not all(text.isdigit() and limits.FIRST_YEAR <= int(text) <= this_year for text in texts):
         raise InputError(
             f"years must be a year, (first, last) or a list, from {limits.FIRST_YEAR} to {this_year}, "
-            f"not {years!r:.60}."
+            f"not {years!r:.60}.",
+            "years",
         )
     numbers = sorted({int(text) for text in texts})
     return (
@@ -135,7 +136,7 @@ def _box(bbox: Sequence[float]) -> tuple[float, ...]:
             return west, south, east, north
     except (TypeError, ValueError):
         pass
-    raise InputError(f"bbox must be (west, south, east, north) in degrees, not {bbox!r}.")
+    raise InputError(f"bbox must be (west, south, east, north) in degrees, not {bbox!r}.", "bbox")
 
 
 def _settled(year: int) -> float:
@@ -198,7 +199,9 @@ class _Run:
                 "The order is (west, south, east, north)."
             )
         if len(ids) > most:
-            raise InputError(f"The box holds {len(ids):,} stations. Make it smaller, or raise max_stations=.")
+            raise InputError(
+                f"The box holds {len(ids):,} stations. Make it smaller, or raise `max_stations=`."
+            )
         return list(ids)
 
     def _with_maxima(self, inventory: Path) -> list[str]:

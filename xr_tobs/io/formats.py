@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from xr_tobs.conventions.names import meanings
 from xr_tobs.errors import InputError
 from xr_tobs.io import airports, ghcnd, ghcnh, gsod, isd, uscrn
 from xr_tobs.io.fixed import first_match
-from xr_tobs.io.names import meanings
 from xr_tobs.io.options import Options
 from xr_tobs.io.own import read_own
 from xr_tobs.io.records import Records
@@ -76,7 +76,7 @@ def recognise(source: Source, kind: str, options: Options) -> tuple[Format, Text
     if (table := find_table(text, options.columns)) is None:
         problem = (
             f"{excerpt(first)} does not begin any known format. A table of your own needs a header with "
-            "names such as date, tmax and tmin, or columns= to say which is which."
+            "names such as date, tmax and tmin, or `columns=` to say which is which."
         )
         raise error_at(source.name, line, problem)
     return format_of(table, kind, options), table
@@ -84,7 +84,7 @@ def recognise(source: Source, kind: str, options: Options) -> tuple[Format, Text
 
 def parse(found: Format, content: Text | Table, kind: str, options: Options) -> Records:
     if found.kind != kind:
-        raise InputError(f"{content.name} holds {found.kind} data ({found.name}). Use read_{found.kind}.")
+        raise InputError(f"{content.name} holds {found.kind} data ({found.name}). Use `read_{found.kind}`.")
     records = Records(content.name, options)
     records.format = found.name
     found.read(content, records)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from xr_tobs.conventions.units import ASK_FOR_UNITS, HOTTEST_FAHRENHEIT, all_whole
 from xr_tobs.errors import InputError
 from xr_tobs.io import multi_day
 from xr_tobs.io.columns import Column
@@ -13,7 +14,6 @@ from xr_tobs.io.records import FROM_HOURLY, LAGGED, Records, Rows, without
 from xr_tobs.io.tables import Table
 from xr_tobs.io.text import SPACE, Text
 from xr_tobs.io.times import parse_times
-from xr_tobs.io.units import ASK_FOR_UNITS, HOTTEST_FAHRENHEIT, all_whole
 
 ID = re.compile(r"(?:GHCND:)?[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}")
 DLY_LINE = re.compile(r"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d")

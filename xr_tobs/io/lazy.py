@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,11 +13,11 @@ import pandas as pd
 import xarray as xr
 from dask.base import tokenize
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions.names import loose_id
+from xr_tobs.errors import InputError
 from xr_tobs.io import assemble, formats, ghcnd, gsod, isd, multi_day
 from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import first_match
-from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options
 from xr_tobs.io.own_layout import plain_stem
 from xr_tobs.io.places import FIELDS, described, look_up, station_coordinates
@@ -26,6 +25,7 @@ from xr_tobs.io.records import Records, tidy_id
 from xr_tobs.io.sources import Source
 from xr_tobs.io.tables import Table, TextTable, split
 from xr_tobs.io.text import Text, is_remark
+from xr_tobs.normalise.arrays import warn
 
 VARIABLES = {
     "daily": ("tasmax", "tasmin", "tas_at_obs", "obs_hour", *multi_day.WINDOWS.values()),
@@ -40,8 +40,8 @@ _MARGIN = np.timedelta64(1, "D")  # a year's file may be in local time, and read
 class ManyStations(InputError):
     def __init__(self, name: str) -> None:
         super().__init__(
-            f"{name} holds several stations, but lazy=True needs files of one station each. Read it "
-            "without lazy=True, and save the result as a Zarr store, which can be read lazily."
+            f"{name} holds several stations, but `lazy=True` needs files of one station each. Read it "
+            "without `lazy=True`, and save the result as a Zarr store, which can be read lazily."
         )
 
 
@@ -81,16 +81,13 @@ class Block:
                 for member in source.members()
             ]
         except (ValueError, LookupError, ArithmeticError) as error:  # whatever one file does, the run goes on
-            message = f"Station {label} is NaN for want of {os.path.basename(source.name)}. {error}"
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"Station {label} is NaN for want of {os.path.basename(source.name)}. {error}")
             return []
         for records in found:
             if others := [other for other in records.ids if loose_id(other) != loose_id(label)]:
-                warnings.warn(
+                warn(
                     f"{source.name} was planned as station {label}, so its values for "
-                    f"{', '.join(others[:3])} were left out. lazy=True needs files of one station each.",
-                    DataWarning,
-                    stacklevel=2,
+                    f"{', '.join(others[:3])} were left out. `lazy=True` needs files of one station each."
                 )
             elif len(records.ids) == 1:
                 records.ids = {label: 0}
@@ -122,7 +119,7 @@ def _describe(source: Source, kind: str, options: Options) -> tuple[str, dict[st
     member = next(source.members(), source)
     found, content = formats.recognise(member, kind, options)
     if found.kind != kind:
-        raise InputError(f"{source.name} holds {found.kind} data ({found.name}). Use read_{found.kind}.")
+        raise InputError(f"{source.name} holds {found.kind} data ({found.name}). Use `read_{found.kind}`.")
     if isinstance(content, Text):
         pattern = ghcnd.DLY_LINE if found is formats.DLY else isd.LINE
         line = content.head[(first_match(content, pattern) or 1) - 1]
@@ -199,11 +196,15 @@ def _plan(
 def _span(options: Options, years: list[int | None]) -> tuple[np.datetime64, np.datetime64]:
     known = [year for year in years if year is not None]
     if (options.start is None or options.stop is None) and len(known) < len(years):
-        raise InputError("lazy=True needs start= and end=, since the files are not read to find their span.")
+        raise InputError(
+            "`lazy=True` needs `start=` and `end=`, since the files are not read to find their span."
+        )
     start = np.datetime64(f"{min(known)}", "s") if options.start is None else options.start
     stop = np.datetime64(f"{max(known) + 1}", "s") if options.stop is None else options.stop
     if start >= stop:
-        raise InputError(f"The files cover {min(known)} to {max(known)}, which start= and end= leave out.")
+        raise InputError(
+            f"The files cover {min(known)} to {max(known)}, which `start=` and `end=` leave out."
+        )
     return start, stop
 
 
@@ -224,7 +225,7 @@ def lazy_dataset(
     sources = [s if s.content is not None else replace(s, name=os.path.abspath(s.name)) for s in sources]
     files, in_files, skipped = _plan(sources, kind, options)
     if not files:
-        raise InputError(skipped[0] if skipped else "None of the files is of a station in select=.")
+        raise InputError(skipped[0] if skipped else "None of the files is of a station in `select=`.")
     ids = sorted(files)
     places = assemble.station_places(ids, in_files, options.places)
     years = {source.name: _year_in_name(source) for label in ids for source in files[label]}

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xr_tobs.conventions import limits
+from xr_tobs.conventions.names import ROLES
+from xr_tobs.conventions.units import unit_named
+from xr_tobs.conventions.zones import Zone, zone_named
 from xr_tobs.errors import InputError
-from xr_tobs.io import limits
-from xr_tobs.io.names import ROLES
-from xr_tobs.io.units import unit_named
-from xr_tobs.io.zones import Zone, zone_named
+
+_ROLES = [role for role in ROLES if role != "time_offset"]
 
 
 @dataclass(frozen=True)
@@ -50,20 +52,20 @@ def checked_options(
 ) -> Options:
     """Options from a reader's keywords, or an error that names the bad one."""
     if units is not None and unit_named(units) is None:
-        raise InputError(f"units={units!r} is not known. Use 'degC', 'degF', 'K' or 'tenths' (of a degC).")
-    if columns is not None and (not isinstance(columns, Mapping) or set(columns) - set(ROLES)):
+        raise InputError(f"`units={units!r}` is not known. Use 'degC', 'degF', 'K' or 'tenths' (of a degC).")
+    if columns is not None and (not isinstance(columns, Mapping) or set(columns) - set(_ROLES)):
         raise InputError(
-            f"columns={columns!r} must map roles to the file's column names, as in "
-            f"{{'tasmax': 'Hoechstwert'}}. The roles are {', '.join(ROLES)}."
+            f"`columns={columns!r}` must map roles to the file's column names, as in "
+            f"{{'tasmax': 'Hoechstwert'}}. The roles are {', '.join(_ROLES)}."
         )
     if encoding is not None:
         try:
             "".encode(codecs.lookup(encoding).name)
         except LookupError:
-            raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+            raise InputError(f"`encoding={encoding!r}` is not known. Try 'utf-8' or 'cp1252'.") from None
     first, stop = _period(start, "start")[0], _period(end, "end")[1]
     if first is not None and stop is not None and first >= stop:
-        raise InputError(f"start={start!r} lies after end={end!r}.")
+        raise InputError(f"`start={start!r}` lies after `end={end!r}`.")
     return Options(
         units=None if units is None else unit_named(units),
         timezone=None if timezone is None else zone_named(timezone),
@@ -103,9 +105,9 @@ def _period(value: Any, argument: str) -> tuple[np.datetime64 | None, np.datetim
         else:
             raise ValueError(text)
     except ValueError:
-        raise InputError(f"{argument}={value!r} is not a year or a date such as '2015-06-30'.") from None
+        raise InputError(f"`{argument}={value!r}` is not a year or a date such as '2015-06-30'.") from None
     if not limits.FIRST_YEAR <= int(text[:4]) <= limits.LAST_YEAR:
         raise InputError(
-            f"{argument}={value!r} lies outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}."
+            f"`{argument}={value!r}` lies outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}."
         )
     return first.astype("M8[s]"), (first + 1).astype("M8[s]")

@@ -1,14 +1,16 @@
 """Reading a user's own table, whose units and time zone must be stated or proved."""
 
 import re
-import warnings
 
 import numpy as np
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions.limits import UNKNOWN_HOURS, is_code
+from xr_tobs.conventions.names import stated_in
+from xr_tobs.conventions.units import ASK_FOR_UNITS, hardly_varies, only_possible_unit, unit_named
+from xr_tobs.conventions.zones import ASK_FOR_ZONE, Zone, zone_named
+from xr_tobs.errors import InputError
 from xr_tobs.io import cds
 from xr_tobs.io.columns import Column, is_missing
-from xr_tobs.io.names import meanings
 from xr_tobs.io.options import Options
 from xr_tobs.io.own_layout import (
     Series,
@@ -20,13 +22,11 @@ from xr_tobs.io.own_layout import (
     without_notes,
 )
 from xr_tobs.io.places import FIELDS, described, look_up
-from xr_tobs.io.records import Records, Rows, without
+from xr_tobs.io.records import Records, Rows
 from xr_tobs.io.tables import Table
 from xr_tobs.io.times import parse_time_of_day, times_from_columns
-from xr_tobs.io.units import ASK_FOR_UNITS, only_possible_unit, unit_named
-from xr_tobs.io.zones import ASK_FOR_ZONE, Zone, zone_named
+from xr_tobs.normalise.arrays import warn
 
-_CODES = (-9999, 9999, -99999, 99999, -9999.9, 9999.9, -999.9, 999.9, -99.9, -99.99, 999, -999)
 _UNIT_IN_TITLE = re.compile(r"(?:°|\bdeg(?:rees?)? ?)[CF]\b|\b(?:celsius|fahrenheit|kelvin)\b", re.I)
 
 
@@ -63,10 +63,11 @@ def read_own(table: Table, records: Records, kind: str) -> None:
         )
         records.describe(station, columns)
     chosen = [rows_of(one, columns, len(wall)) for one in series]
-    values = [
-        without(columns[str(one.position)].take(at).numbers(options.missing), *_CODES)
+    written = [
+        columns[str(one.position)].take(at).numbers(options.missing)
         for one, at in zip(series, chosen, strict=True)
     ]
+    values = [np.where(is_code(numbers), np.nan, numbers) for numbers in written]
     rows = [
         Rows(
             records.stations(np.zeros(len(at), int), [str(one.station)]) if station is None else station[at],
@@ -80,12 +81,12 @@ def read_own(table: Table, records: Records, kind: str) -> None:
         records.format, zone = "ERA5 time series", cds.zone_of(table, zone)
         series = [series[0]._replace(unit="K")]
     units = _units(table, series, rows, values, records)
-    for one, at, where, numbers, unit in zip(series, chosen, rows, values, units, strict=True):
+    for one, at, where, numbers, unit in zip(series, chosen, rows, written, units, strict=True):
+        numbers = np.where(is_code(numbers, unit), np.nan, numbers)
         if kind == "hourly":
             where = _in_utc(table, records, where, offsets[at], columns, at, zone)
         elif one.variable == "tas_at_obs":
             _check_is_temperature(table, one, numbers, options)
-        numbers = numbers if unit in ("tenths", "degF") else without(numbers, -99, 99.9)
         records.add_temperatures(one.variable, where, numbers, unit, keep_gaps=one.variable != "tas_at_obs")
         if "obs_hour" in columns:
             records.add_detail("obs_hour", where, _hours(columns["obs_hour"].take(at), options))
@@ -102,8 +103,7 @@ def _units(
     given, labels = records.options.units, {one.unit for one in series} - {None}
     if given:
         if labels - {given}:
-            message = f"{table.name} labels its values {labels.pop()}, but units={given!r} was applied."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{table.name} labels its values {labels.pop()}, but `units={given!r}` was applied.")
         return [given] * len(series)
     titled = {unit_named(word) for word in _UNIT_IN_TITLE.findall(" ".join(table.preamble))}
     if all(one.unit for one in series) or len(labels or titled) == 1:
@@ -120,11 +120,7 @@ def _units(
         raise InputError(
             f"{table.where}: no unit is stated, and values from {span} do not settle it. {ASK_FOR_UNITS}"
         )
-    warnings.warn(
-        f"{table.name} states no unit; values from {span} were read as {unit}. Pass units= to confirm that.",
-        DataWarning,
-        stacklevel=2,
-    )
+    warn(f"{table.name} states no unit; values from {span} were read as {unit}. Pass `units=` to confirm it.")
     return [unit] * len(series)
 
 
@@ -137,28 +133,27 @@ def _check_spacing(table: Table, rows: Rows, values: np.ndarray, kind: str, *, n
         return
     if kind == "daily" and np.mean((hours > 0) & (hours <= 12)) > 0.3:
         raise table.error(
-            "there are several rows a day, but read_daily needs one. Use read_hourly for readings."
+            "there are several rows a day, but `read_daily` needs one. Use `read_hourly` for readings."
         )
     if kind == "daily" and hours.min() >= 28 * 24 and hours.max() <= 31 * 24:
         raise table.error("the dates are a month apart, but daily extremes are needed.")
     if kind == "hourly" and (rows.time == rows.time.astype("M8[D]")).all():
-        raise table.error("the dates have no time of day. Name its column: columns={'hour': ...}.")
+        raise table.error("the dates have no time of day. Name its column: `columns={'hour': ...}`.")
     if not named and np.mean((hours == 0) & (np.abs(np.diff(values[order])[within]) > 0)) > 0.2:
-        raise table.error("times repeat with different values. Name the ids: columns={'station': ...}.")
+        raise table.error("times repeat with different values. Name the ids: `columns={'station': ...}`.")
 
 
 def _check_is_temperature(table: Table, series: Series, values: np.ndarray, options: Options) -> None:
-    known = values[np.isfinite(values)]
-    if "tas_at_obs" not in options.columns and len(known) > 20 and len(np.unique(known)) <= 3:
+    if "tas_at_obs" not in options.columns and hardly_varies(values):
         title = table.header[series.position]
         raise table.error(
             f"{title!r} should be the temperature at the reading, but hardly varies. If it is the hour, pass "
-            f"columns={{'obs_hour': {title!r}}}, and otherwise columns={{'tas_at_obs': {title!r}}}."
+            f"`columns={{'obs_hour': {title!r}}}`, and otherwise `columns={{'tas_at_obs': {title!r}}}`."
         )
 
 
 def _hours(column: Column, options: Options) -> np.ndarray:
-    unknown = ("9999", "-9999", "-999", "99", "-99", *options.missing)
+    unknown = (*map(str, UNKNOWN_HOURS), *options.missing)
     column = column.with_texts(
         ["nan" if is_missing(text) or text.removesuffix(".0") in unknown else text for text in column.texts]
     )
@@ -177,9 +172,7 @@ def _in_utc(
     given: Zone | None,
 ) -> Rows:
     """An offset beside a time wins, then a column name that says UTC, then the argument."""
-    stated = [
-        meanings(columns[role].name).get(role, (0, None))[1] for role in ("hour", "time") if role in columns
-    ]
+    stated = [stated_in(columns[role].name, role) for role in ("hour", "time") if role in columns]
     if "time" in columns and table.unit_row:
         below = table.unit_row[table.header.index(columns["time"].name) :][:1]
         stated += ["UTC" for cell in below if re.search(r"\b(UTC|GMT)\b(?![+-])", cell)]

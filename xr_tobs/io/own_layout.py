@@ -1,18 +1,17 @@
 """Where a user's own table keeps its times and temperatures: in long form, or with a column a station."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from xr_tobs.errors import DataWarning
+from xr_tobs.conventions.names import LIKE_STATIONS, meanings, stated_in
+from xr_tobs.conventions.units import key, unit_named
 from xr_tobs.io.columns import Column, is_missing
-from xr_tobs.io.names import meanings
 from xr_tobs.io.options import Options
 from xr_tobs.io.tables import Table
 from xr_tobs.io.times import PARTS, looks_like_date
-from xr_tobs.io.units import unit_named
+from xr_tobs.normalise.arrays import warn
 
 VARIABLES = {"daily": ("tasmax", "tasmin", "tas_at_obs"), "hourly": ("tas",)}
 _OTHER_WEATHER = re.compile(
@@ -51,7 +50,7 @@ def time_columns(table: Table, options: Options, kind: str) -> dict[str, int | N
         elif found["time"] is None and len(dated) == 1:
             found["time"] = dated[0]
         elif found["time"] is None:
-            raise table.error("no column of dates or times was recognised. Name it: columns={'time': ...}.")
+            raise table.error("no column of dates or times was recognised. Name it: `columns={'time': ...}`.")
     if kind == "daily" or found["hour"] == found["time"] or found["hour"] in dated:
         found["hour"] = found["minute"] = None
     if found["time"] is not None:
@@ -70,7 +69,7 @@ def _split_title(title: str, variables: tuple[str, ...]) -> tuple[str, str, str 
     ways += [(title[gap.end() :], title[: gap.start()]) for gap in reversed(gaps)]
     for station, rest in ways:
         for variable in variables:
-            if station and variable in meanings(rest):
+            if station and variable in meanings(rest) and key(rest) not in LIKE_STATIONS:
                 return station, variable, meanings(rest)[variable][1]
     return None
 
@@ -93,6 +92,9 @@ def temperature_columns(
     found = {role: at for role, at in table.roles(variables, options.columns).items() if at is not None}
     found = {role: at for role, at in found.items() if at not in wanted.values()}
     titles = table.header
+    wide = wanted.get("station") is None and len(titles) > len(set(wanted.values()) - {None}) + 1
+    if wide and "tas" in found and "tas" not in options.columns and table.keys[found["tas"]] in LIKE_STATIONS:
+        found = found if any(map(_OTHER_WEATHER.search, titles)) else {}
     repeated = any(titles.count(titles[at]) > 1 for at in found.values())
     if repeated and len(table.unit_row) == len(titles):  # a second header row names the stations
         titles, found = [f"{above} {below}" for above, below in zip(titles, table.unit_row, strict=True)], {}
@@ -101,25 +103,24 @@ def temperature_columns(
     if set(found) - {"tas_at_obs"}:
         _refuse_upper_air(table, found, options)
         return [
-            Series(role, at, _unit_of(table, at, meanings(titles[at]).get(role, (0, None))[1]))
-            for role, at in found.items()
+            Series(role, at, _unit_of(table, at, stated_in(titles[at], role))) for role, at in found.items()
         ]
     has_elements = wanted.get("element") is not None
     variable = (
         "" if has_elements else "tas" if kind == "hourly" else options.variable or _variable_in(table.stem)
     )
     if (value := table.role("value", options.columns)) is not None and variable is not None:
-        label = meanings(titles[value]).get("value", (0, None))[1]
-        return [Series(variable, value, _unit_of(table, value, label))]
+        return [Series(variable, value, _unit_of(table, value, stated_in(titles[value], "value")))]
     other_kind = "hourly" if kind == "daily" else "daily"
-    if any(table.role(role, {}) is not None for role in VARIABLES[other_kind][:2]) and not options.variable:
+    others = (table.role(role, {}) for role in VARIABLES[other_kind][:2])
+    if any(at is not None and table.keys[at] not in LIKE_STATIONS for at in others) and not options.variable:
         raise table.error(
-            f"these look like {other_kind} data, which read_{other_kind} reads. If they are not, name the "
-            f"column: columns={{{variables[0]!r}: ...}}."
+            f"these look like {other_kind} data, which `read_{other_kind}` reads. If they are not, name the "
+            f"column: `columns={{{variables[0]!r}: ...}}`."
         )
     rest = [at for at, title in enumerate(titles) if title and at not in wanted.values()]
     rest = [at for at in rest if not titles[at].startswith("Unnamed:") and "time" not in meanings(titles[at])]
-    ask = f"no column of temperatures was recognised. Name it: columns={{{variables[0]!r}: ...}}."
+    ask = f"no column of temperatures was recognised. Name it: `columns={{{variables[0]!r}: ...}}`."
     if wanted.get("station") is not None or not rest:
         raise table.error(ask)
     splits = {at: _split_title(titles[at], variables) for at in rest if not _OTHER_WEATHER.search(titles[at])}
@@ -128,7 +129,7 @@ def temperature_columns(
     if len(splits) < len(rest):
         raise table.error(ask)
     if variable is None:
-        raise table.error(f"{ask} If each column is a station, pass variable='tasmax' or 'tasmin'.")
+        raise table.error(f"{ask} If each column is a station, pass `variable='tasmax'` or 'tasmin'.")
     return [_station_column(table, at, variable) for at in rest]
 
 
@@ -152,7 +153,7 @@ def without_notes(series: list[Series], columns: dict[str, Column], table: Table
         raise table.error("no column holds numbers.")
     if worded:
         titles = ", ".join(table.header[one.position] for one in worded)
-        warnings.warn(f"{table.name}: columns of text were left out: {titles}.", DataWarning, stacklevel=2)
+        warn(f"{table.name}: columns of text were left out: {titles}.")
     return [one for one in series if one not in worded]
 
 

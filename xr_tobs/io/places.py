@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from xr_tobs.conventions.limits import known_places
+from xr_tobs.conventions.names import loose_id
+from xr_tobs.conventions.units import to_metres
+from xr_tobs.conventions.zones import MOST_OFFSET, clock_named, known_fields, offset_hours
 from xr_tobs.errors import InputError
-from xr_tobs.io.names import key, loose_id
-from xr_tobs.io.zones import OWN_CLOCKS, offset_hours, zone_named
+from xr_tobs.normalise.stations import wrap_longitude
 
 if TYPE_CHECKING:
     from xr_tobs.io.columns import Column
@@ -28,8 +31,6 @@ ATTRIBUTES: dict[str, dict[str, str]] = {
     "first_time": {"long_name": "start of the station's record"},
     "last_time": {"long_name": "end of the station's record"},
 }
-_NO_NUMBER = (-999, -999.9, -999.99, -9999, -9999.9, 9999, 9999.9, 99999)
-_FOOT = 0.3048
 
 
 def described(columns: Mapping[str, "Column"]) -> dict[str, np.ndarray]:
@@ -42,7 +43,7 @@ def described(columns: Mapping[str, "Column"]) -> dict[str, np.ndarray]:
         lat, lon = _degrees(columns["lat"], "NS", 90), _degrees(columns["lon"], "EW", 360)
         nowhere = ((lat == 0) & (lon == 0)) | np.isnan(lat + lon)
         found["lat"] = np.where(nowhere, np.nan, lat)
-        found["lon"] = np.where(nowhere, np.nan, np.where(lon > 180, lon - 360, lon))
+        found["lon"] = np.where(nowhere, np.nan, wrap_longitude(lon))
     if "elevation" in columns:
         found["elevation"] = _metres(columns["elevation"], columns.get("lat"))
     if "utc_offset" in columns:
@@ -50,13 +51,13 @@ def described(columns: Mapping[str, "Column"]) -> dict[str, np.ndarray]:
         hours = [offset_hours(text) if ":" in text or text[:1].isalpha() else None for text in column.texts]
         plain = [text if hour is None else str(hour) for text, hour in zip(column.texts, hours, strict=True)]
         found["utc_offset"] = column.with_texts(plain).numbers()
-        column.refuse_rows(np.abs(found["utc_offset"]) > 14, "an offset from UTC is in hours, at most 14.")
+        column.refuse_rows(np.abs(found["utc_offset"]) > MOST_OFFSET, "an offset from UTC is in hours.")
     if "timezone" in columns:
         column = columns["timezone"]
         zones = [_zone(text) for text in column.texts]
         column.refuse([zone is None for zone in zones], "this is not a time zone such as America/Chicago.")
-        found["timezone"] = column.per_row([zone if isinstance(zone, str) else "" for zone in zones], object)
-        fixed = column.per_row([np.nan if isinstance(zone, str) else zone for zone in zones], float)
+        fixed, named = (column.per_row([zone[at] for zone in zones if zone], object) for at in (0, 1))
+        found["timezone"], fixed = named, fixed.astype(float)
         stated = found.get("utc_offset", fixed)
         found["utc_offset"] = np.where(
             found["timezone"] != "", np.nan, np.where(np.isnan(stated), fixed, stated)
@@ -64,9 +65,9 @@ def described(columns: Mapping[str, "Column"]) -> dict[str, np.ndarray]:
     return found
 
 
-def _zone(text: str) -> float | str | None:
+def _zone(text: str) -> tuple[float, str] | None:
     try:
-        return "" if not text else None if text.lower() in OWN_CLOCKS else zone_named(text)
+        return clock_named(text)
     except InputError:
         return None
 
@@ -77,8 +78,7 @@ def _degrees(column: "Column", hemispheres: str, limit: float) -> np.ndarray:
     for text in column.texts:
         match = pattern.fullmatch(text)
         signed.append("+-"[hemispheres.index(match[2].upper())] + match[1] if match else text.rstrip("°"))
-    degrees = column.with_texts(signed).numbers(("unknown",))
-    degrees = np.where(np.isin(degrees, _NO_NUMBER), np.nan, degrees)
+    degrees = known_places(column.with_texts(signed).numbers(("unknown",)))
     beyond = np.abs(degrees) > limit
     if beyond.sum() > len(beyond) / 100:
         column.refuse_rows(beyond, f"this is beyond {limit}°. Are latitude and longitude swapped?")
@@ -91,8 +91,7 @@ def _metres(column: "Column", lat: "Column | None") -> np.ndarray:
     grouping = " " + ("," if marks == {"."} else "." if marks == {","} else "")
     pattern = re.compile(rf"(?<=\d)[{grouping}](?=\d{{3}}\b)| ?m$")
     heights = column.with_texts([pattern.sub("", text) for text in column.texts]).numbers(("unknown",))
-    heights = np.where(np.isin(heights, _NO_NUMBER) | np.isinf(heights), np.nan, heights)
-    return heights * _FOOT if key(column.name).endswith(("ft", "feet")) else heights
+    return to_metres(known_places(heights), column.name)
 
 
 def look_up(table: pd.DataFrame | None, ids: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -116,7 +115,7 @@ def look_up(table: pd.DataFrame | None, ids: Sequence[str]) -> dict[str, dict[st
         )
     found = table.iloc[rows[rows >= 0]].to_dict("records")
     return {
-        label: {field: value for field, value in place.items() if not pd.isna(value) and value != ""}
+        label: known_fields(place)
         for label, place in zip(np.array(ids, object)[rows >= 0], found, strict=True)
     }
 

@@ -8,15 +8,16 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.names import loose_id
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import assemble, cds, datasets, formats
 from xr_tobs.io.lazy import lazy_dataset
-from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.records import Records
 from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.stations import is_station_list, station_table
 from xr_tobs.io.tables import FrameTable
+from xr_tobs.normalise.names import listing
 from xr_tobs.normalise.points import told_apart
 
 Errors = Literal["raise", "skip"]
@@ -155,7 +156,9 @@ def read_hourly(
 
 def _check_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
     if value not in choices:
-        raise InputError(f"{argument} must be {' or '.join(map(repr, choices))} here, not {value!r}.")
+        raise InputError(
+            f"{argument} must be {' or '.join(map(repr, choices))} here, not {value!r}.", argument
+        )
 
 
 @dataclass
@@ -177,7 +180,8 @@ class _Reading:
         _check_choice("dayfirst", self.options.dayfirst, (None, True, False))
         if not isinstance(self.stations_per_chunk, int) or self.stations_per_chunk < 1:
             raise InputError(
-                f"stations_per_chunk must be a positive integer, not {self.stations_per_chunk!r}."
+                f"stations_per_chunk must be a positive integer, not {self.stations_per_chunk!r}.",
+                "stations_per_chunk",
             )
         held, sources = self._inputs(paths, stations)
         planned = self.lazy and sources and not held and not self._are_stores(sources)
@@ -284,7 +288,9 @@ class _Reading:
                 raise InputError(
                     self.skipped[0] + f" Nor could {others} more file(s) be used." * bool(others)
                 )
-            raise InputError("No temperatures were found; check the files, and start=, end= and select=.")
+            raise InputError(
+                "No temperatures were found; check the files, and `start=`, `end=` and `select=`."
+            )
         if self.kind == "daily":
             result = assemble.daily_dataset(self.files, places)
         else:
@@ -298,7 +304,7 @@ class _Reading:
         if self.options.select is not None and "station" in result.dims:
             present = set(map(loose_id, result["station"].values.tolist()))
             if absent := [label for label in self.options.select if loose_id(label) not in present]:
-                message = f"No temperatures were found for {len(absent)} station(s): {', '.join(absent[:8])}."
+                message = f"No temperatures were found for {len(absent)} station(s): {listing(absent)}."
                 warnings.warn(message, DataWarning, stacklevel=4)
         if self.skipped:
             message = f"Skipped {len(self.skipped)} file(s), listed in the attribute 'skipped_files'. "

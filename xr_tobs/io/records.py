@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions import limits
+from xr_tobs.conventions.names import loose_id
+from xr_tobs.conventions.units import ASK_FOR_UNITS, to_celsius
+from xr_tobs.conventions.zones import OWN_CLOCKS, Zone, own_zone, to_utc
+from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column, number
-from xr_tobs.io.names import loose_id
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import combined, described, look_up
-from xr_tobs.io.units import ASK_FOR_UNITS, plausible, to_celsius
-from xr_tobs.io.zones import OWN_CLOCKS, Zone, own_zone, to_utc
+from xr_tobs.normalise.arrays import warn
 
 FROM_HOURLY, LAGGED = 1, 2  # the values of tasmax_remark and tasmin_remark
 
@@ -96,18 +97,17 @@ class Records:
     ) -> None:
         """Convert and screen values, NaN where missing. `flags` holds the code of a failed check, or ''."""
         if self.options.units not in (None, unit):
-            message = f"{self.name} is in {unit}, so units={self.options.units!r} was not applied to it."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{self.name} is in {unit}, so `units={self.options.units!r}` was not applied to it.")
         present = ~np.isnan(values)
         self.offered += int(present.sum())
         celsius = to_celsius(values, unit)
         flagged = present & (flags != "") if flags is not None else np.zeros(len(values), bool)
-        impossible = present & ~plausible(celsius)
-        if (wrong := impossible & ~flagged).sum() > max(2, present.sum() / 5):
+        impossible = limits.impossible(celsius)
+        if limits.too_many((wrong := impossible & ~flagged).sum(), present.sum()):
             raise InputError(
                 f"{self.name}: {wrong.sum()} of {present.sum()} values of {variable}, such as "
                 f"{values[wrong][0]:g}, are not air temperatures in {unit}. {ASK_FOR_UNITS} "
-                "If the value marks a gap, name it in missing=."
+                "If the value marks a gap, name it in `missing=`."
             )
         if self.options.keep_flagged:
             flagged[:] = False
@@ -143,7 +143,7 @@ class Records:
                 if found is None:
                     raise InputError(
                         f"{self.name}: the times are local, and neither the clock nor the position of "
-                        f"{label} is known. Pass stations=, or timezone= as an offset or an IANA name."
+                        f"{label} is known. Pass `stations=`, or `timezone=` as an offset or an IANA name."
                     )
                 own = found
             utc[group] = to_utc(rows.time[group], own, daylight=daylight and zone != "standard")
@@ -178,7 +178,7 @@ def _one_spelling(labels: list[str], column: Column) -> list[str]:
     commonest = {plain[at]: labels[at] for at in np.argsort(np.bincount(column.codes), kind="stable")}
     spelt = [commonest[text] for text in plain]
     odd, usual = next(pair for pair in zip(labels, spelt, strict=True) if pair[0] != pair[1])
-    warnings.warn(f"{column.origin}: ids such as {odd!r} were read as {usual!r}.", DataWarning, stacklevel=2)
+    warn(f"{column.origin}: ids such as {odd!r} were read as {usual!r}.")
     return spelt
 
 

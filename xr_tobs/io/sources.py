@@ -19,8 +19,8 @@ from typing import IO, Any
 
 import platformdirs
 
+from xr_tobs.conventions import limits
 from xr_tobs.errors import InputError
-from xr_tobs.io import limits
 from xr_tobs.io.disk import whole_file
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
@@ -172,7 +172,7 @@ def find_sources(paths: Any) -> list[Source]:
 
 def _expand(path: str) -> Iterator[Source]:
     if re.match(r"[a-z0-9]{2,}://", path):
-        raise InputError(f"{path} is a URL. Download it first; xr_tobs.io.fetch does so for GHCN data.")
+        raise InputError(f"{path} is a URL. Download it first; `xr_tobs.io.fetch` does so for GHCN data.")
     if os.path.isfile(path) or _is_store(path):
         yield Source(path)
     elif os.path.exists(path) and not os.path.isdir(path):  # a pipe can be read only once

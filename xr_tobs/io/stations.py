@@ -1,7 +1,6 @@
 """Station lists: NOAA's for GHCN-Daily, GHCNh and ISD, or the user's own table."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions.names import TEMPERATURES
+from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column, is_missing
 from xr_tobs.io.fixed import first_data_line, first_match
-from xr_tobs.io.names import TEMPERATURES
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.places import ATTRIBUTES, FIELDS, described
 from xr_tobs.io.records import tidy_id, usaf_wban
@@ -20,6 +19,7 @@ from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.tables import FrameTable, Table, find_table
 from xr_tobs.io.text import Text, error_at, excerpt, is_remark
 from xr_tobs.io.times import parse_times
+from xr_tobs.normalise.arrays import warn
 
 _GHCN_LINE = re.compile(r"[\w-]{11} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} [ \d-]{4}\.\d")
 _GHCN_FIELDS = {"station": (0, 11), "lat": (12, 20), "lon": (21, 30), "elevation": (31, 37), "name": (41, 71)}
@@ -81,7 +81,7 @@ def station_table(stations: Any, options: Options) -> pd.DataFrame:
                 except InputError as error:
                     if "No such file" in str(error):
                         raise InputError(
-                            f"{error} stations= takes a station list; select= takes ids."
+                            f"{error} `stations=` takes a station list; `select=` takes ids."
                         ) from None
                     raise
     if not tables:
@@ -116,7 +116,7 @@ def is_station_list(source: Source, options: Options) -> bool:
 def _from_dataset(ds: xr.Dataset) -> pd.DataFrame:
     along = [name for name, variable in ds.variables.items() if variable.dims == ("station",)]
     if "station" not in along:
-        raise InputError("A Dataset given as stations= needs a coordinate 'station' of ids.")
+        raise InputError("A Dataset given as `stations=` needs a coordinate 'station' of ids.")
     frame = pd.DataFrame({name: ds[name].to_numpy() for name in along})
     return _from_table(FrameTable(frame, "the station Dataset"), Options())
 
@@ -168,12 +168,12 @@ def _from_table(table: Table, options: Options) -> pd.DataFrame:
     wanted |= {"icao": table.find("icao"), "begin": table.find("firsttime"), "end": table.find("lasttime")}
     if table.has("usaf", "wban"):
         wanted |= {name: table.find(name) for name in ("usaf", "wban", "begin", "end")}
-    elif wanted["station"] is None:
+    elif "station" not in options.columns and wanted["station"] in (None, wanted["name"]):
         wanted["station"] = table.find("") if table.has("") else wanted["name"]
         if wanted["station"] is None:
-            raise table.error("no column of station ids was recognised. Name it: columns={'station': ...}.")
+            raise table.error("no column of station ids was recognised. Name it: `columns={'station': ...}`.")
     if (wanted["lat"] is None) != (wanted["lon"] is None) or all(wanted[name] is None for name in FIELDS[1:]):
-        raise table.error("a station list needs lat and lon. Name them: columns={'lat': ..., 'lon': ...}.")
+        raise table.error("a station list needs lat and lon. Name them: `columns={'lat': ..., 'lon': ...}`.")
     return _from_columns(table.read(wanted), options)
 
 
@@ -201,10 +201,8 @@ def _from_columns(columns: dict[str, Column], options: Options) -> pd.DataFrame:
     if repeated.any():
         positions = table[["lat", "lon"]].groupby(level=0).nunique().max(axis=1)
         if len(moved := positions.index[positions > 1]):
-            warnings.warn(
+            warn(
                 f"{id_column.origin} gives several positions for {len(moved)} station(s), such as "
-                f"{moved[0]}. The last of each was used.",
-                DataWarning,
-                stacklevel=2,
+                f"{moved[0]}. The last of each was used."
             )
     return table[~repeated]

@@ -3,19 +3,20 @@
 import csv
 import io
 import re
-import warnings
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.conventions.names import key, meanings
+from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column, clean, is_one_of, number
-from xr_tobs.io.names import key, meanings
 from xr_tobs.io.text import Text, error_at, excerpt, is_remark, line_bounds
 from xr_tobs.io.times import looks_like_date
+from xr_tobs.normalise.arrays import warn
 
 SEPARATORS = ",;\t| "
 _TOTAL = re.compile(r'[\s,;|"]*(grand )?(totals?|sum|mean|average)\b', re.IGNORECASE)
@@ -45,7 +46,7 @@ class Table(ABC):
         """The position of the column that the user names for a role, or else of its likeliest name."""
         if role in named:
             if (position := self.find(key(str(named[role])))) is None:
-                raise self.error(f"columns= names {named[role]!r}, which is not there.")
+                raise self.error(f"`columns=` names {named[role]!r}, which is not there.")
             return position
         taken = {key(str(title)) for title in named.values()}
         ranked = [
@@ -256,8 +257,7 @@ class TextTable(Table):
             if not _TOTAL.match(foot) or any(map(looks_like_date, split(foot, self.separator))):
                 break
             keep[row] = False
-            message = f"{self.name}, line {line + row}: the summary row {excerpt(foot)} was left out."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{self.name}, line {line + row}: the summary row {excerpt(foot)} was left out.")
         return keep
 
     def _check_widths(
@@ -354,14 +354,22 @@ def find_table(text: Text, named: Mapping[str, str]) -> TextTable | None:
 
 def headerless_table(text: Text, row: re.Pattern[str], header: list[str]) -> TextTable | None:
     """The table of a format without a header, if a line's cells, joined by blanks, match `row`."""
-    damaged = None
     for at, line in enumerate(text.head[:12], 1):
         for separator in SEPARATORS:
             if separator in line and row.fullmatch(" ".join(split(line, separator)).strip()):
-                if damaged is not None:
-                    shown = excerpt(text.head[damaged - 1])
-                    raise error_at(text.name, damaged, f"the line is damaged. It reads {shown}.")
+                for number_above, above in enumerate(text.head[: at - 1], 1):
+                    if _is_like_data(above, line, separator):
+                        problem = f"the line is damaged. It reads {excerpt(above)}."
+                        raise error_at(text.name, number_above, problem)
                 return TextTable(text, separator, header, at, titled=False)
-        if damaged is None and re.match(r'"?\w*\d{4}"?[,;\t ]+"?\d', line):
-            damaged = at
     return None
+
+
+def _is_like_data(line: str, sound: str, separator: str) -> bool:
+    """Whether a line begins as data do, or has a number and half its cells shaped like a sound row's."""
+    own, usual = (
+        Counter(re.sub(r"-?\d+", "0", cell) for cell in split(each, separator) if cell)
+        for each in (line, sound)
+    )
+    alike = "0" in own and (own & usual).total() >= max(own.total(), usual.total()) / 2
+    return (alike and not is_remark(line)) or bool(re.match(r'"?\w*\d{4}"?[,;\t ]+"?\d', line))

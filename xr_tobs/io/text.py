@@ -3,14 +3,13 @@
 import codecs
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import limits
+from xr_tobs.conventions import limits
+from xr_tobs.errors import InputError
 from xr_tobs.io.sources import DAMAGE, Source, check_size, unreadable
 
 BLOCK_BYTES = 2**21
@@ -78,7 +77,7 @@ class Text:
                     raise error_at(
                         self.name,
                         line,
-                        f"the text from here on is cut short or is not {encoding}. Pass the right encoding=.",
+                        f"the text from here on is cut short or is not {encoding}. Pass its `encoding=`.",
                     ) from None
                 total += len(raw)
                 check_size(self.name, total)
@@ -114,11 +113,9 @@ class Text:
         if not text.isascii():
             if warn and (foreign := _NOT_WESTERN.search(text)):
                 line += text.count("\n", 0, foreign.start())
-                warnings.warn(
+                warn(
                     f"{self.name}, line {line}: the text is neither UTF-8 nor Western European, so names "
-                    "may be garbled. Pass encoding=, such as 'cp1251' or 'gbk'.",
-                    DataWarning,
-                    stacklevel=2,
+                    "may be garbled. Pass `encoding=`, such as 'cp1251' or 'gbk'."
                 )
             if _UNDECODED.search(text):
                 text = text.translate(_WESTERN)

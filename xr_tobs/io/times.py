@@ -1,7 +1,6 @@
 """Dates and times in the spellings that providers, people and spreadsheets use."""
 
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any
@@ -9,31 +8,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xr_tobs.errors import DataWarning
+from xr_tobs.conventions.clock import NAMED_HOURS, TIME_OF_DAY, from_hhmm, seconds_of
+from xr_tobs.conventions.limits import FIRST_YEAR, LAST_YEAR
+from xr_tobs.conventions.zones import offset_hours
 from xr_tobs.io.columns import Column, number
-from xr_tobs.io.limits import FIRST_YEAR, LAST_YEAR
 from xr_tobs.io.text import error_at
-from xr_tobs.io.zones import offset_hours
+from xr_tobs.normalise.arrays import warn
 
 Refuse = Callable[[np.ndarray, str], None]
 
 PARTS = ("year", "month", "day", "hour", "minute")
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: month for month, name in enumerate(_NAMES.split(), 1) for n in (3, 4, len(name))}
-_CLOCK = r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
-_TIME_OF_DAY = re.compile(_CLOCK + _ZONE, re.IGNORECASE)
+_TIME_OF_DAY = re.compile(TIME_OF_DAY + _ZONE, re.IGNORECASE)
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
     r"(?:(?P<packed>\d{8})|(?P<a>\d{1,5}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. 年])\s*"
     r"(?P<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 月]+(?P<c>\d{1,5})[.日]?)"
-    rf"(?:(?:T|[,_]?\s+|[_:]){_CLOCK})?{_ZONE}",
+    rf"(?:(?:T|[,_]?\s+|[_:]){TIME_OF_DAY})?{_ZONE}",
     re.IGNORECASE,
 )
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)(Z|[+-]\d\d:\d\d)?")
 _MONTHLY = re.compile(r"(1[789]|2[01])\d\d[-/]?(0[1-9]|1[012])|[a-z]{3}[- ]\d{2,4}", re.IGNORECASE)
 _OUTSIDE = f"the year lies outside the limits of {FIRST_YEAR} to {LAST_YEAR}. Is it mistyped?"
-_NO_DATE = "this is not a date. Write dates as 2015-01-31, or name the right column in columns=."
+_NO_DATE = "this is not a date. Write dates as 2015-01-31, or name the right column in `columns=`."
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 
 
@@ -118,7 +117,7 @@ def _from_numbers(column: Column) -> np.ndarray:
     packed, clock = np.divmod(values.astype(np.int64) * 10 ** (14 - digits), 10**6)
     year, month, day = packed // 10**4, packed // 100 % 100, packed % 100
     hour, minute, second = clock // 10**4, clock // 100 % 100, clock % 100
-    calendar_like = (year >= FIRST_YEAR) & (month >= 1) & (month <= 12) & (day <= 31) & (hour <= 24)
+    calendar_like = (year >= 1700) & (month >= 1) & (month <= 12) & (day <= 31) & (hour <= 24)
     if digits == 9 or (digits == 10 and calendar_like.mean() < 0.5):
         return values.astype(np.int64).astype("M8[s]")
     seconds = np.where((minute < 60) & (second < 60), 3600 * hour + 60 * minute + second, -1)
@@ -130,16 +129,6 @@ def _refuse_monthly(column: Column) -> None:
         [bool(_MONTHLY.fullmatch(text)) for text in column.texts],
         "this is a month. Monthly summaries such as GSOM are not daily data; order 'Daily Summaries'.",
     )
-
-
-def _seconds(match: re.Match[str]) -> float:
-    hour, minute = int(match["h"] or 0), int(match["m"] or 0)
-    second = float((match["s"] or "0").replace(",", "."))
-    if minute > 59 or second > 60 or (match["half"] and hour > 12):
-        return -1
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"][0] in "pP")
-    return 3600 * hour + 60 * minute + second
 
 
 def _offset(match: re.Match[str]) -> float | None:
@@ -168,7 +157,7 @@ def _from_words(column: Column, dayfirst: bool | None) -> tuple[np.ndarray, np.n
                 int(year),
                 _MONTHS.get(month.lower()) or int(month),
                 int(day),
-                _seconds(match),
+                seconds_of(match),
                 offset,
             )
             short_year[cell] = len(year) == 2
@@ -181,11 +170,9 @@ def _from_words(column: Column, dayfirst: bool | None) -> tuple[np.ndarray, np.n
     if short_year.any():
         this_year = date.today().year
         years = np.where(short_year, this_year - (this_year - years) % 100, years)
-        warnings.warn(
+        warn(
             f"{column.origin}: years of two digits were read as {years[short_year].min():.0f} to "
-            f"{years[short_year].max():.0f}. Save the file with four digits if that is wrong.",
-            DataWarning,
-            stacklevel=2,
+            f"{years[short_year].max():.0f}. Save the file with four digits if that is wrong."
         )
     return checked_times(years, months, days, seconds, column.refuse), offsets
 
@@ -205,7 +192,8 @@ def _day_comes_first(
         return bool(must_lead > must_follow)  # the other order's rows then fail as impossible dates
     column.refuse(
         undecided & ~dotted & (first != second),
-        "no date in the file tells whether the day or the month comes first. Pass dayfirst=True or False.",
+        "no date in the file tells whether the day or the month comes first. "
+        "Pass `dayfirst=True` or `dayfirst=False`.",
     )
     return True
 
@@ -216,8 +204,7 @@ def parse_time_of_day(column: Column) -> tuple[np.ndarray, np.ndarray]:
     known = values[np.isfinite(values) & (values >= 0) & (values <= 2400)]
     padded = any(re.fullmatch(r"0\d{3}", text) for text in column.texts)
     if padded or (known >= 100).sum() > len(known) / 5:
-        hour, minute = np.divmod(values, 100)
-        seconds = np.where(minute >= 60, -1, 3600 * hour + 60 * minute)
+        seconds = np.where(np.isnan(values), np.nan, np.nan_to_num(3600 * from_hhmm(values), nan=-1).round())
     elif len(known) and 0 < known.max() < 1:  # a spreadsheet's fraction of a day
         seconds = 60 * np.round(1440 * values)
     else:
@@ -226,9 +213,9 @@ def parse_time_of_day(column: Column) -> tuple[np.ndarray, np.ndarray]:
     bad = np.zeros(len(worded), bool)
     for cell, text in enumerate(column.texts):
         if number(text) is None:
-            match = _TIME_OF_DAY.fullmatch(text)
+            match = _TIME_OF_DAY.fullmatch(NAMED_HOURS.get(text.lower(), text))
             if match and (offset := _offset(match)) is not None:
-                worded[cell] = _seconds(match), offset
+                worded[cell] = seconds_of(match), offset
             else:
                 bad[cell] = True
     column.refuse(bad, "this is not a time of day. Write it as 07:30.")

@@ -9,6 +9,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.limits import first_of_repeats
 from xr_tobs.errors import DataWarning
 
 
@@ -57,8 +58,7 @@ def _place(values: np.ndarray, slots: np.ndarray, size: int, tolerance: float) -
     placed = np.full((*values.shape[:-1], size), np.nan, float_type(values.dtype))
     starts = np.flatnonzero(np.diff(slots, prepend=-1))
     if len(starts) < len(slots):
-        high, low = np.fmax.reduceat(values, starts, axis=-1), np.fmin.reduceat(values, starts, axis=-1)
-        values = np.where(high - low <= tolerance, (high + low) / 2, np.nan)
+        values = first_of_repeats(values, starts, tolerance)
     placed[..., slots[starts]] = values
     return placed
 
@@ -72,8 +72,8 @@ def _place_block(
 def place(data: Any, slots: np.ndarray, size: int, tolerance: float = 0.0) -> Any:
     """Move element i of the last axis to position ``slots[i]`` of a new axis of that size.
 
-    A negative slot drops the element and empty positions are NaN. Elements that share a slot give their
-    midpoint if they agree within `tolerance`, and otherwise NaN.
+    A negative slot drops the element and empty positions are NaN. Elements that share a slot give the
+    first of them if they agree within `tolerance`, and otherwise NaN.
     """
     if len(slots) == size and np.array_equal(slots, np.arange(size)):
         return data

@@ -15,7 +15,7 @@ from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.grids import grid_layout
 from xr_tobs.normalise.layout import layout_of, require
 from xr_tobs.normalise.stations import cell_ids, per_station, positions
-from xr_tobs.normalise.units import celsius
+from xr_tobs.normalise.units import celsius, units_of
 
 Period = tuple[np.datetime64 | None, np.datetime64 | None]  # the first time, and the first left out
 
@@ -115,6 +115,8 @@ def grid_neighbours(
         raise InputError(f"count is the number of cells for each target and must be at least 1, not {count}.")
     lazy, grid = grid.variables[name].chunks is not None, during(on_valid_times(grid), period)
     layout, field = grid_layout(grid, name), grid.variables[name]
+    field = field.copy(deep=False)
+    field.attrs["units"] = units_of(field, name)
     time = grid.variables[layout.time]
     datasets.hourly_axis(grid, layout, name)  # a wrong axis is refused before anything is read
 

@@ -33,14 +33,14 @@ def _wrong_units(values: np.ndarray, ceiling: float) -> str | None:
         return None
     low, high = np.percentile(values, [2, 98])
     if high < -150:
-        guess = "°C or °F labelled as K; if so, say units='degC' or units='degF'"
+        guess = "°C or °F labelled as K; if so, use `ds.tobs.standardise(units='degC')` (or 'degF')"
     elif low > 180 and high < 335 and (values % 1).any():
-        guess = "kelvin; if so, say units='K'"
+        guess = "kelvin; if so, use `ds.tobs.standardise(units='K')`"
     elif high > 135 or low < _COLDEST:
-        guess = "tenths of a degree (or kelvin); if so, say units='0.1 degC' (or 'K')"
+        guess = "tenths of a degree (or kelvin); if so, use `ds.tobs.standardise(units='tenths')` (or 'K')"
     else:
-        guess = "°F; if so, say units='degF'"
-    return f"values from {low:.0f} to {high:.0f} °C look like {guess} in ds.tobs.standardise"
+        guess = "°F; if so, use `ds.tobs.standardise(units='degF')`"
+    return f"values from {low:.0f} to {high:.0f} °C look like {guess}"
 
 
 def _wrong_for_season(values: np.ndarray, hours: np.ndarray, lat: float, elevation: float) -> str | None:
@@ -54,15 +54,15 @@ def _wrong_for_season(values: np.ndarray, hours: np.ndarray, lat: float, elevati
         typical = np.median(values[winter])
         if typical > _WARMEST_WINTER_POLEWARD_OF_40:
             return (
-                f"a typical winter value of {typical:.0f} °C at latitude {lat:.0f} looks like °F; if so, say "
-                "units='degF' in ds.tobs.standardise"
+                f"a typical winter value of {typical:.0f} °C at latitude {lat:.0f} looks like °F; if so, use "
+                "`ds.tobs.standardise(units='degF')`"
             )
     if -45 < lat < 60 and np.isfinite(elevation) and lasts(summer, 30):
         warmest = values[summer].max()
         if warmest + 0.0065 * elevation < 7:
             return (
                 f"a summer never above {warmest:.0f} °C at latitude {lat:.0f} looks like °C labelled as °F; "
-                "if so, say units='degC' in ds.tobs.standardise"
+                "if so, use `ds.tobs.standardise(units='degC')`"
             )
     return None
 
@@ -93,7 +93,7 @@ def swapped_problem(tasmax: np.ndarray, tasmin: np.ndarray) -> str | None:
         return None
     return (
         f"the minimum is above the maximum on {swapped} of {swapped + right} days; if the two are swapped, "
-        "say which is which with ds.tobs.standardise(tasmax=..., tasmin=...)"
+        "say which is which with `ds.tobs.standardise(tasmax=..., tasmin=...)`"
     )
 
 
@@ -135,7 +135,7 @@ def local_time_problem(tas: np.ndarray, times: np.ndarray, lon: float, *, strict
         return None
     return (
         f"read as UTC, the days are warmest at {solar:.0f} h solar time, so the times look local; if so, "
-        "give their zone with ds.tobs.standardise(time_zone=...)"
+        "give their zone with `ds.tobs.standardise(time_zone=...)`"
     )
 
 

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.limits import SAME_DAILY, SAME_HOURLY
+from xr_tobs.conventions.names import is_called
+from xr_tobs.conventions.units import hardly_varies
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
 from xr_tobs.normalise.arrays import broadcast, place, warn
 from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.layout import Layout, layout_of, require, temperature_name
-from xr_tobs.normalise.screening import screen_daily, screen_hourly
+from xr_tobs.normalise.screening import screen_daily, screen_hourly, screened_dim
 from xr_tobs.normalise.stations import station_coords, with_zones
-from xr_tobs.normalise.units import celsius, number_of
-
-# How far apart, in °C, two values for one time may be and still count as the same.
-DAILY_TOLERANCE, HOURLY_TOLERANCE = 0.11, 1.0
+from xr_tobs.normalise.units import celsius, hours_of_day, number_of, units_of
 
 
 def without_idle_dims(variable: xr.Variable, layout: Layout) -> xr.Variable:
@@ -74,8 +74,8 @@ def _filled_out(companion: xr.Variable, main: xr.Variable) -> xr.Variable:
 def warn_of_repeats(axis: times.Axis, tolerance: float) -> None:
     if axis.repeats:
         warn(
-            f"{axis.repeats} times are repeated. Values for one time are merged if they agree within "
-            f"{tolerance:g} °C, and masked if they do not."
+            f"{axis.repeats} times are repeated. The first value for each is kept if the others agree within "
+            f"{tolerance:g} °C, and masked if not."
         )
 
 
@@ -107,6 +107,17 @@ def _companion(ds: xr.Dataset, role: str, name: str) -> str | None:
     return names.find(ds, role, [key for key, variable in ds.variables.items() if set(variable.dims) <= dims])
 
 
+def _is_temperature(at_obs: xr.Variable, name: str) -> bool:
+    """TOBS may be the time of observation too. Lazy values are not read to find out, so they need units."""
+    lazy = at_obs.chunks is not None
+    if doubtful := units_of(at_obs, name) is None if lazy else hardly_varies(at_obs.values):
+        warn(
+            f"{name!r} {'has no units' if lazy else 'hardly varies'}, and is left out. Say what it is with "
+            f"`ds.tobs.standardise(obs_hour={name!r})` or `ds.tobs.standardise(tas_at_obs={name!r})`."
+        )
+    return not doubtful
+
+
 def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.Dataset:
     """``tasmax`` and ``tasmin`` in °C on (..., station, time), with every date from the first to the last.
 
@@ -124,18 +135,23 @@ def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.D
     layout = layout_of(ds, first)
     axis = daily_axis(ds, layout)
     coords = with_zones(station_coords(ds, layout), axis.values[0])
-    warn_of_repeats(axis, DAILY_TOLERANCE)
+    warn_of_repeats(axis, SAME_DAILY)
     variables = {
-        role: _series(celsius(ds.variables[name], name), ds, layout, axis, DAILY_TOLERANCE)
+        role: _series(
+            celsius(ds.variables[name], name, screened_dim(ds, layout)), ds, layout, axis, SAME_DAILY
+        )
         for role, name in found.items()
     }
     main = next(iter(variables.values()))
     if name := _companion(ds, "tas_at_obs", first):
-        at_obs = celsius(ds.variables[name], name, ds.variables[first].attrs["units"])
-        variables["tas_at_obs"] = _filled_out(arrange(at_obs, ds, layout, axis, DAILY_TOLERANCE), main)
+        at_obs = celsius(
+            ds.variables[name], name, screened_dim(ds, layout), units_of(ds.variables[first], first)
+        )
+        if is_called(name, "tas_at_obs") or _is_temperature(ds.variables[name], name):
+            variables["tas_at_obs"] = _filled_out(arrange(at_obs, ds, layout, axis, SAME_DAILY), main)
     if name := _companion(ds, "obs_hour", first):
         variables["obs_hour"] = _filled_out(
-            arrange(number_of(ds.variables[name], "hour"), ds, layout, axis), main
+            arrange(hours_of_day(ds.variables[name]), ds, layout, axis, np.inf), main
         )
     for name in (f"{role}_window_hours" for role in found):
         if name in ds.variables:
@@ -158,8 +174,12 @@ def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
     axis = hourly_axis(ds, layout, name)
     coords = station_coords(ds, layout)
     coords = with_zones(coords, axis.values[0]) if clock else coords
-    warn_of_repeats(axis, HOURLY_TOLERANCE)
-    variables = {"tas": _series(celsius(ds.variables[name], name), ds, layout, axis, HOURLY_TOLERANCE)}
+    warn_of_repeats(axis, SAME_HOURLY)
+    variables = {
+        "tas": _series(
+            celsius(ds.variables[name], name, screened_dim(ds, layout)), ds, layout, axis, SAME_HOURLY
+        )
+    }
     if offset := _companion(ds, "time_offset", name):
         minutes = arrange(number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf)
         variables["time_offset"] = _filled_out(minutes, variables["tas"])

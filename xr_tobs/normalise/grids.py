@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.limits import SAME_DAILY, SAME_HOURLY
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import datasets, names, times
 from xr_tobs.normalise.arrays import labels, place
 from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.layout import Layout, layout_of, main_layout, require
-from xr_tobs.normalise.screening import screen_grid
+from xr_tobs.normalise.screening import screen_grid, screened_dim
 from xr_tobs.normalise.stations import cell_ids, positions, wrap_longitude
 from xr_tobs.normalise.units import celsius
 
@@ -24,7 +25,8 @@ def grid_layout(ds: xr.Dataset, name: str) -> Layout:
     if len(layout.space) != 2 or layout.lat is None or layout.lon is None:
         raise InputError(
             f"{name!r} is not on a grid of latitudes and longitudes; its dimensions are "
-            f"{names.listing(ds.variables[name].dims)}. Name them with ds.tobs.standardise(lat=..., lon=...)."
+            f"{names.listing(ds.variables[name].dims)}. "
+            "Name them with `ds.tobs.standardise(lat=..., lon=...)`."
         )
     return layout
 
@@ -57,11 +59,13 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
     if not field._in_memory and field.chunks is None:
         field = field.chunk({dim: "auto" if dim == layout.time_dim else 32 for dim in field.dims})
     if variable == "tas":
-        axis, tolerance = times.hourly_axis(ds.variables[layout.time]), datasets.HOURLY_TOLERANCE
+        axis, tolerance = times.hourly_axis(ds.variables[layout.time]), SAME_HOURLY
     else:
-        axis, tolerance = datasets.daily_axis(ds, layout), datasets.DAILY_TOLERANCE
+        axis, tolerance = datasets.daily_axis(ds, layout), SAME_DAILY
     datasets.warn_of_repeats(axis, tolerance)
-    field = datasets.without_idle_dims(celsius(field, name), layout).transpose(..., layout.time_dim)
+    field = datasets.without_idle_dims(celsius(field, name, screened_dim(ds, layout)), layout).transpose(
+        ..., layout.time_dim
+    )
     data = place(field.data, axis.slots, len(axis.values), tolerance)
     grid = xr.DataArray(data, {"time": axis.values}, (*field.dims[:-1], "time"), variable, field.attrs)
     lat, lon = (values.reshape([ds.sizes[dim] for dim in layout.space]) for values in positions(ds, layout))

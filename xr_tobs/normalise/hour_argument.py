@@ -1,6 +1,5 @@
 """The ``hour=`` argument, checked and aligned to a daily Dataset."""
 
-import re
 from datetime import time
 from numbers import Real
 
@@ -8,38 +7,42 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.clock import hour_of_day
+from xr_tobs.conventions.limits import UNKNOWN_HOURS
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
 from xr_tobs.normalise.arrays import elementwise, float_type, is_lazy, labels, place, warn
 from xr_tobs.normalise.datasets import arrange
 from xr_tobs.normalise.layout import Layout, time_name
 from xr_tobs.normalise.stations import as_text, cell_ids, positions
-from xr_tobs.normalise.units import number_of
-
-_UNKNOWN = (-9999, -999, 9999)
+from xr_tobs.normalise.units import hours_of_day
 
 
 def checked_hours(hours: np.ndarray) -> np.ndarray:
     """Hours in (0, 24], NaN where unknown."""
-    hours = np.where(np.isin(hours, _UNKNOWN), np.nan, hours.astype(float_type(hours.dtype)))
+    hours = np.where(np.isin(hours, UNKNOWN_HOURS), np.nan, hours.astype(float_type(hours.dtype)))
     if (wrong := (hours < 0) | (hours > 24)).any():
         value = float(hours[wrong].flat[0])
         whole, minutes = divmod(value, 100) if 100 <= value <= 2400 else (0, 60)
         hint = f" For {whole:02.0f}:{minutes:02.0f}, give {whole + minutes / 60:g}." if minutes < 60 else ""
-        raise InputError(f"An hour must lie between 0 and 24, not {value:g}.{hint}")
+        raise InputError(f"An hour must lie between 0 and 24, not {value:g}.{hint}", "hour")
     return np.where(hours == 0, 24, hours)
 
 
 def _number(hour: object) -> float:
     if isinstance(hour, time):
         return hour.hour + hour.minute / 60 + hour.second / 3600
-    if isinstance(hour, str) and (match := re.fullmatch(r"(\d\d?):([0-5]\d)", hour)):
-        return int(match[1]) + int(match[2]) / 60
+    if isinstance(hour, str):
+        try:
+            return hour_of_day(hour)
+        except InputError as error:
+            raise InputError(f"hour must be a number or a time of day: {error}", "hour") from None
     if isinstance(hour, np.ndarray) and hour.ndim == 0:
         hour = hour.item()
-    if isinstance(hour, bool) or not isinstance(hour, Real) or np.isnan(float(hour)) or hour in _UNKNOWN:
+    if isinstance(hour, bool) or not isinstance(hour, Real) or np.isnan(float(hour)) or hour in UNKNOWN_HOURS:
         raise InputError(
-            f"hour must be a number from 0 to 24, or a DataArray over station or time, not {hour!r:.60}."
+            f"hour must be a number from 0 to 24, or a DataArray over station or time, not {hour!r:.60}.",
+            "hour",
         )
     return float(hour)
 
@@ -91,7 +94,7 @@ def _aligned(hour: xr.DataArray, daily: xr.Dataset) -> xr.Variable:
         raise InputError(f"hour may vary over station and time only, not over {names.listing(hour.dims)}.")
     elif space and space[0] in hour.coords:
         ids = as_text(labels(holder.variables[space[0]]))
-    table = arrange(number_of(hour.variable, "hour"), holder, layout, None)
+    table = arrange(hours_of_day(hour.variable), holder, layout, None)
     if space:
         table = _align(table, "station", ids, daily["station"].values)
     if "time" in table.dims:
@@ -110,7 +113,7 @@ def hour_table(hour: float | xr.DataArray | None, daily: xr.Dataset) -> xr.DataA
     `daily` is the result of `as_daily`, and None stands for its ``obs_hour``. Lazy hours stay lazy, and are
     checked when they are computed.
     """
-    advice = "Pass hour=, or estimate it with fit.tobs.infer_hour()."
+    advice = "Pass `hour=7`, say, or estimate it with `fit.tobs.infer_hour()`."
     if hour is None:
         if "obs_hour" not in daily:
             raise InputError(f"The data have no obs_hour, so the hour of observation is unknown. {advice}")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.names import meanings
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
 from xr_tobs.normalise.forecasts import on_valid_times
@@ -46,6 +47,7 @@ def time_name(ds: xr.Dataset, name: str) -> str | None:
         *(key for key in dated if key in called),
         *called,
         *(key for key in dated if key in ds.coords),
+        *(key for key, variable in along.items() if "time" in meanings(key) and variable.dtype.kind in "MOU"),
     ]
     return ranked[0] if ranked else None
 
@@ -62,7 +64,7 @@ def _station_dim(ds: xr.Dataset, dims: list[str], position_is_scalar: bool) -> t
     if len(others) > 1:
         raise InputError(
             f"Cannot tell which of the dimensions {names.listing(others)} runs over stations. Name it with "
-            "ds.tobs.standardise(station=...), or for a grid name the positions with lat= and lon=."
+            "`ds.tobs.standardise(station=...)`, or for a grid name the positions in the same way."
         )
     return (others[0],)
 
@@ -73,7 +75,7 @@ def layout_of(ds: xr.Dataset, name: str) -> Layout:
     if (time := time_name(ds, name)) is None:
         raise InputError(
             f"{name!r} has no time axis among its dimensions ({names.listing(dims)}). Give it a coordinate "
-            "of dates, and name that with ds.tobs.standardise(time=...)."
+            "of dates, and name that with `ds.tobs.standardise(time=...)`."
         )
     time_dim = str(ds.variables[time].dims[0])
     for dim in dims:
@@ -112,10 +114,10 @@ def require(ds: xr.Dataset, role: str) -> str:
         )
     hint = ""
     if role != "tas" and holds_hourly(ds):
-        hint = " To make daily extremes from hourly readings, use ds.tobs.to_daily(hour)."
+        hint = " These are hourly readings, which are for `ds.tobs.to_daily(hour)`."
     raise InputError(
         f"Found no {meaning} ({role}) among the variables: {names.listing(ds.data_vars)}. "
-        f"If it has another name, give that with ds.tobs.standardise({role}=...).{hint}"
+        f"If it has another name, give that with `ds.tobs.standardise({role}=...)`.{hint}"
     )
 
 

@@ -5,29 +5,12 @@ from collections.abc import Iterable
 
 import xarray as xr
 
+from xr_tobs.conventions.names import TEMPERATURES, VAGUE, is_called, meanings
+from xr_tobs.conventions.units import key, unit_named
 from xr_tobs.errors import InputError
+from xr_tobs.normalise.arrays import labels
 from xr_tobs.normalise.levels import aloft, at_two_metres
 
-# Spelt in lower case and without separators.
-_COMMON_NAMES = {
-    "tas": "tas t2m 2t temp temperature airtemperature airtemp tair ta temp2m temperature2m 2mtemperature "
-    "t2 tmp2m tmp air tmpc tmpf tempc tempf drybulbtemperature var2t t",
-    "tasmax": "tasmax tmax tx maxt maxtemp tempmax maxtemperature temperaturemax maximumtemperature t2mmax "
-    "mx2t tmmx temperature2mmax airtemperaturemax tmaxc tmaxf",
-    "tasmin": "tasmin tmin tn mint mintemp tempmin mintemperature temperaturemin minimumtemperature t2mmin "
-    "mn2t tmmn temperature2mmin airtemperaturemin tminc tminf",
-    "tas_at_obs": "tasatobs",
-    "obs_hour": "obshour observationhour",
-    "time_offset": "timeoffset",
-    "lat": "lat latitude lats navlat xlat stationlat stationlatitude",
-    "lon": "lon longitude lons long lng navlon xlong stationlon stationlongitude",
-    "elevation": "elevation elev altitude alt elevationm orog stationelevation stationheight",
-    "utc_offset": "utcoffset utcoffsethours",
-    "timezone": "timezone tz",
-    "station": "station stations stationid stnid stn stid site sites siteid id location locations "
-    "stationname",
-    "time": "validtime time date datetime dates times timestamp day timeutc",
-}
 _STANDARD_NAMES = {
     "lat": ("latitude",),
     "lon": ("longitude",),
@@ -36,11 +19,6 @@ _STANDARD_NAMES = {
 _AXIS_UNITS = {"lat": r"degrees?_?n(orth)?", "lon": r"degrees?_?e(ast)?"}
 # Fits and results carry these, and some of them have the CF attributes of the data.
 _DERIVED = re.compile(r"neighbour_.*|mean_.*|tas_at_obs|.*_(sd|adjustment|flag|samples|bnds|bounds)")
-
-
-def is_called(name: object, role: str) -> bool:
-    """Whether `name` is a common name for `role`, whatever its case and separators."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower()) in _COMMON_NAMES[role].split()
 
 
 def _temperature_role(variable: xr.Variable) -> str | None:
@@ -70,7 +48,7 @@ def candidates(ds: xr.Dataset, role: str, among: Iterable[object] | None = None)
 
 
 def best_matches(ds: xr.Dataset, role: str, names: list[str]) -> list[str]:
-    """The role's own name, or else common names, or else CF attributes."""
+    """The role's own name, or else starred spellings, or else CF attributes, or else the best other one."""
     if role in names:
         return [role]
     names = [name for name in names if not _DERIVED.fullmatch(name)]
@@ -83,7 +61,30 @@ def best_matches(ds: xr.Dataset, role: str, names: list[str]) -> list[str]:
     if both and role == "tas":  # ERA5 has a standard name for `temperature`, but none for that at 2 m
         screened = [name for name in called if at_two_metres(name, ds.variables[name])]
         return [name for name in both if name in screened] or screened or both
-    return both or called or described
+    if both or called or described:
+        return both or called or described
+    spelt = [name for name in names if role in meanings(name) and _could_be(ds, name, role)]
+    return sorted(spelt, key=lambda name: (meanings(name)[role][0], meanings(name)[role][1] != "degC"))[:1]
+
+
+def _could_be(ds: xr.Dataset, name: str, role: str) -> bool:
+    """Whether nothing speaks against a lesser spelling, as its units do for `low` cloud."""
+    variable, vague = ds.variables[name], key(name) in VAGUE
+    units = variable.attrs.get("units")
+    timed = any(ds[dim].dtype.kind == "M" or is_called(dim, "time") for dim in variable.dims)
+    if variable.dtype.kind == "M" or variable.attrs.get("standard_name") not in (None, "air_temperature"):
+        return False
+    if role in TEMPERATURES:
+        fitting = not vague if units is None else unit_named(units) is not None
+        other = role == "tas" and (name in ds.dims or _temperature_role(variable) not in (None, "tas"))
+        return fitting and not other and variable.dtype.kind in "iuf" and (timed or role != "tas_at_obs")
+    if role == "obs_hour":
+        return units is None or key(str(units)) in ("h", "hr", "hour", "hours", "hhmm", "1", "")
+    if timed or (vague and (not variable.dims or name in ds.dims or "positive" in variable.attrs)):
+        return False
+    if role == "station":
+        return variable.ndim <= 1 and len(set(labels(variable).ravel().tolist())) == variable.size
+    return True
 
 
 def find(ds: xr.Dataset, role: str, among: Iterable[object] | None = None) -> str | None:
@@ -92,7 +93,7 @@ def find(ds: xr.Dataset, role: str, among: Iterable[object] | None = None) -> st
     if len(found) > 1:
         raise InputError(
             f"{' and '.join(map(repr, found))} could each be {role}. Drop all but one, or choose with "
-            f"ds.tobs.standardise({role}={found[0]!r})."
+            f"`ds.tobs.standardise({role}={found[0]!r})`."
         )
     return found[0] if found else None
 

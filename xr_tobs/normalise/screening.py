@@ -7,17 +7,23 @@ from xr_tobs.conventions.clock import to_hours
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import checks
 from xr_tobs.normalise.arrays import warn
+from xr_tobs.normalise.layout import Layout
 from xr_tobs.normalise.names import listing
 
 CHECKS_ATTRIBUTE = "xr_tobs_checks"
 _STATIONS_ASKED = 12
-_OVERRIDE = "If the values are right, turn these checks off with ds.tobs.standardise(check=False)."
+_OVERRIDE = "If the values are right, turn these checks off with `ds.tobs.standardise(check=False)`."
 
 
 def checks_enabled(ds: xr.Dataset) -> bool:
     """False where the user has vouched for the values with ``standardise(check=False)``."""
     marks = [variable.attrs.get(CHECKS_ATTRIBUTE) for variable in ds.variables.values()]
     return "off" not in (ds.attrs.get(CHECKS_ATTRIBUTE), *marks)
+
+
+def screened_dim(ds: xr.Dataset, layout: Layout) -> str | None:
+    """The dimension along which impossible values are masked, unless the user has vouched for them."""
+    return layout.time_dim if checks_enabled(ds) else None
 
 
 def _series(ds: xr.Dataset, *names: str) -> dict[str, np.ndarray]:

@@ -10,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.conventions.clock import ZONES_SINCE, standard_offset, zone
+from xr_tobs.conventions.limits import known_places
+from xr_tobs.conventions.units import to_metres
+from xr_tobs.conventions.zones import MOST_OFFSET, clock_named, offset_hours, zone_at
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names
 from xr_tobs.normalise.arrays import labels
 from xr_tobs.normalise.layout import Layout
 
-_METRES = {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048, "km": 1000.0}
 _PLANNING_COORDS = ("first_time", "last_time", "gridded")
 
 
@@ -81,12 +83,11 @@ def positions(ds: xr.Dataset, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
             values = np.full(count, stated[0] if stated and count == 1 else np.nan)
         else:
             values = per_station(ds, layout, name)
-        values = _numbers(values, role)
-        values[np.isin(values.round(1), (-999, -999.9, -9999, 9999))] = np.nan
+        values = known_places(_numbers(values, role))
         if (wrong := np.abs(values) > limit).any():
             raise InputError(
                 f"{name or role!r} holds {values[wrong][0]:g}, which is not a {role} in degrees. Are lat and "
-                "lon swapped, or projected? Name the right ones with ds.tobs.standardise(lat=..., lon=...)."
+                "lon swapped, or projected? Name the right ones with `ds.tobs.standardise(lat=..., lon=...)`."
             )
         found.append(values)
     return found[0], wrap_longitude(found[1])
@@ -110,13 +111,6 @@ def _ids(ds: xr.Dataset, layout: Layout) -> tuple[np.ndarray, str | None]:
     return ids, name
 
 
-def _look_up_zones(lat: np.ndarray, lon: np.ndarray) -> list[str]:
-    from tzfpy import get_tz  # loading its map takes a moment
-
-    # Off the map, the nautical zone; the sign in these names is the reverse of the offset's.
-    return [get_tz(x, y) or f"Etc/GMT{-round(x / 15):+d}" for y, x in zip(lat, lon, strict=True)]
-
-
 def _offsets_used(name: str) -> set[float]:
     shifts = (
         datetime(year, month, 15, tzinfo=zone(name)).utcoffset()
@@ -126,16 +120,28 @@ def _offsets_used(name: str) -> set[float]:
     return {shift.total_seconds() / 3600 for shift in shifts if shift is not None}
 
 
+def _clocks(offset: np.ndarray, timezone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hours and IANA names, though either may have been written as '-06:00'."""
+    if offset.dtype.kind not in "iuf":
+        texts = as_text(offset).tolist()
+        offset = np.array(
+            [text or "nan" if (h := offset_hours(text)) is None else h for text in texts], object
+        )
+    offset = _numbers(offset, "utc_offset")
+    zones, position = np.unique(as_text(timezone), return_inverse=True)
+    fixed, named = (np.array(part)[position] for part in zip(*map(clock_named, zones), strict=True))
+    return np.where(np.isnan(offset), fixed, offset), named
+
+
 def _check_clocks(offset: np.ndarray, timezone: np.ndarray, ids: np.ndarray) -> None:
-    if (wrong := np.abs(offset) > 15).any():
+    if (wrong := np.abs(offset) > MOST_OFFSET).any():
         raise InputError(f"utc_offset is in hours east of UTC, but {ids[wrong][0]} has {offset[wrong][0]:g}.")
     for name in set(timezone.tolist()) - {""}:
-        zone(name)
         both = (timezone == name) & np.isfinite(offset)
         if both.any() and (wrong := both & ~np.isin(offset, list(_offsets_used(name)))).any():
             raise InputError(
                 f"{ids[wrong][0]} has both timezone {name!r} and utc_offset {offset[wrong][0]:g}, which "
-                "disagree. Drop one of them, or set the clock with ds.tobs.standardise(clock=...)."
+                "disagree. Drop one of them, or set the clock with `ds.tobs.standardise(clock=...)`."
             )
 
 
@@ -147,10 +153,8 @@ def with_zones(coords: dict[str, xr.Variable], start: np.datetime64 = ZONES_SINC
     """
     ids, lat, lon = (coords[key].values for key in ("station", "lat", "lon"))
     offset, timezone = coords["utc_offset"].values.copy(), coords["timezone"].values.astype(object)
-    wanted = np.flatnonzero((timezone == "") & np.isnan(offset) & np.isfinite(lat + lon))
-    for row, name in zip(
-        wanted, _look_up_zones(lat[wanted], lon[wanted]) if len(wanted) else [], strict=True
-    ):
+    for row in np.flatnonzero((timezone == "") & np.isnan(offset) & np.isfinite(lat + lon)):
+        name = zone_at(lat[row], lon[row])
         airport = re.fullmatch(r"(GHCND:)?USW\d{8}", ids[row])
         timezone[row] = "" if airport else name
         if airport or start < ZONES_SINCE:
@@ -196,12 +200,10 @@ def station_coords(ds: xr.Dataset, layout: Layout) -> dict[str, xr.Variable]:
         )
         return values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values
 
-    elevation = _numbers(column("elevation", np.nan), "elevation")
-    elevation[(elevation <= -999) | (elevation == 9999)] = np.nan
-    if source["elevation"]:
-        elevation *= _METRES.get(str(ds.variables[source["elevation"]].attrs.get("units")).lower(), 1.0)
-    timezone = as_text(column("timezone", ""))
-    offset = _numbers(column("utc_offset", np.nan), "utc_offset")
+    elevation = known_places(_numbers(column("elevation", np.nan), "elevation"))
+    if height := source["elevation"]:
+        elevation = to_metres(elevation, height, ds.variables[height].attrs.get("units"))
+    offset, timezone = _clocks(column("utc_offset", np.nan), column("timezone", ""))
     _check_clocks(offset, timezone, ids)
     coords = {
         "station": xr.Variable("station", ids),

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.conventions.clock import zone
+from xr_tobs.conventions.names import TEMPERATURES, stated_in
+from xr_tobs.conventions.zones import OWN_CLOCKS, Zone, known_fields, own_zone, to_utc, zone_named
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names, times
 from xr_tobs.normalise.arrays import warn
@@ -15,8 +16,6 @@ from xr_tobs.normalise.layout import layout_of, main_layout, require, temperatur
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
 from xr_tobs.normalise.stations import station_coords
 from xr_tobs.normalise.units import parse_units
-
-_TEMPERATURES = ("tas", "tasmax", "tasmin", "tas_at_obs")
 
 
 def _rename(ds: xr.Dataset, told: dict[str, str]) -> xr.Dataset:
@@ -35,6 +34,9 @@ def _rename(ds: xr.Dataset, told: dict[str, str]) -> xr.Dataset:
             ds = ds.set_coords(name).swap_dims({ds.variables[name].dims[0]: name})
         if role in ds.dims and role != name:
             raise InputError(f"{role}={name!r}, but another dimension is called {role!r}. Rename that first.")
+    for role, name in told.items():  # a unit that only the name states would be lost
+        if role in TEMPERATURES and (unit := stated_in(name, role)):
+            ds = ds.assign({name: ds[name].assign_attrs({"units": unit} | ds[name].attrs)})
     return ds.rename({name: role for role, name in told.items() if name != role})
 
 
@@ -54,57 +56,44 @@ def _with_clock(ds: xr.Dataset, clock: Any) -> xr.Dataset:
     return ds.assign_coords({"timezone" if named else "utc_offset": _on_stations(ds, "clock", clock)})
 
 
-def _in_utc(ds: xr.Dataset, time_zone: str | float) -> xr.Dataset:
+def _in_utc(ds: xr.Dataset, time_zone: Zone, daylight: bool = True) -> xr.Dataset:
     layout = layout_of(ds, require(ds, "tas"))
     local = times.as_index(ds.variables[layout.time])
     if local.tz is not None:
         raise InputError(f"The times already carry the zone {local.tz}. Leave time_zone out.")
     if times.is_daily_or_slower(local.to_numpy()):
-        raise InputError("time_zone is for hourly times. Give the clock of daily readings with clock=.")
-    if isinstance(time_zone, str):
-        # An hour that the clock repeats can be placed only if both of its passes are there, in order.
-        stamps = pd.Series(local)
-        again = (stamps <= stamps.cummax().shift()).to_numpy()
-        first, second = (
-            local.tz_localize(zone(time_zone), np.full(len(local), summer), "NaT").tz_convert(None)
-            for summer in (True, False)
+        raise InputError("time_zone is for hourly times. Give the clock of daily readings with `clock=`.")
+    utc = local.to_numpy("M8[s]")
+    utc[local.notna()] = to_utc(utc[local.notna()], time_zone, daylight=daylight)
+    known = ~np.isnat(utc)
+    if lost := np.count_nonzero(~known & local.notna()):
+        warn(
+            f"{lost} times are skipped or repeated by daylight time in {time_zone} and are left out. "
+            "If the clock keeps standard time all year, give its zone as hours east of UTC."
         )
-        twice = (first != second) & first.notna()
-        days = local.normalize()
-        ordered = days.isin(days[twice & again]) & (again[~twice].mean() < 0.5)
-        utc = first.where(~(twice & again), second).where(~twice | ordered)
-        if lost := np.count_nonzero(utc.isna() & local.notna()):
-            warn(
-                f"{lost} times are skipped or repeated by daylight time in {time_zone} and are left out. "
-                "If the clock keeps standard time all year, give time_zone as hours east of UTC."
-            )
-    elif abs(time_zone) <= 15:
-        utc = local - pd.Timedelta(hours=time_zone)
-    else:
-        raise InputError(f"time_zone must be an IANA name or hours east of UTC, not {time_zone!r}.")
-    ds = ds.assign_coords({layout.time: (layout.time_dim, utc.to_numpy())})
+    ds = ds.assign_coords({layout.time: (layout.time_dim, utc.astype("M8[ns]"))})
     if layout.time != layout.time_dim:
         ds = ds.swap_dims({layout.time_dim: layout.time})
-    return ds.isel({layout.time: utc.notna()}) if utc.hasnans else ds
+    return ds if known.all() else ds.isel({layout.time: known})
 
 
-def _each_in_utc(ds: xr.Dataset) -> xr.Dataset:
+def _each_in_utc(ds: xr.Dataset, daylight: bool) -> xr.Dataset:
     """Move every station from its own clock to UTC, on the union of the times."""
     layout = layout_of(ds, require(ds, "tas"))
     coords = station_coords(ds, layout)
-    pairs = zip(coords["timezone"].values.tolist(), coords["utc_offset"].values.tolist(), strict=True)
-    clocks = pd.Series([timezone or offset for timezone, offset in pairs], dtype=object)
+    fields = {name: coords[name].values for name in ("lat", "lon", "utc_offset", "timezone")}
+    places = pd.DataFrame(fields).to_dict("records")
+    clocks = pd.Series([own_zone(known_fields(place)) for place in places], dtype=object)
     if clocks.hasnans:
         raise InputError(
-            "time_zone='local' needs each station's clock, since a position does not say whether the times "
-            "follow daylight time. Give it with clock=."
+            "Local times need each station's clock or position. Use `ds.tobs.standardise(clock=...)`."
         )
     if clocks.nunique() == 1:
-        return _in_utc(ds, clocks[0])
+        return _in_utc(ds, clocks[0], daylight)
     if len(layout.space) != 1:
-        raise InputError("time_zone='local' is for stations; give a grid's one zone instead.")
+        raise InputError("`time_zone='local'` is for stations; give a grid's one zone instead.")
     dim, groups = layout.space[0], clocks.groupby(clocks, sort=False).indices
-    parts = [_in_utc(ds.isel({dim: members}), clock) for clock, members in groups.items()]
+    parts = [_in_utc(ds.isel({dim: members}), clock, daylight) for clock, members in groups.items()]
     if any(part.indexes[layout.time].has_duplicates for part in parts):
         raise InputError("Some local times are repeated. Drop the repeats with ds.drop_duplicates('time').")
     joined = xr.concat(parts, dim, data_vars="minimal", coords="minimal", compat="override", join="outer")
@@ -138,10 +127,10 @@ def standardise(
     lat, lon, elevation
         A name in `ds`, or the values themselves.
     units
-        The true units of every temperature ("degC", "degF", "K", "0.1 degC"), or a dict by standard name.
+        The true units of every temperature ("degC", "degF", "K", "tenths"), or a dict by standard name.
     time_zone
-        The zone that the hourly times are in, an IANA name or hours east of UTC, or "local" for each
-        station's own clock. They are moved to UTC.
+        The zone that the hourly times are in, an IANA name or hours east of UTC, or "local" or "standard"
+        for each station's own clock with or without daylight time. They are moved to UTC.
     clock
         The stations' clock, an IANA name or hours east of UTC, for all stations or for each.
     check
@@ -157,10 +146,13 @@ def standardise(
     if clock is not None:
         ds = _with_clock(ds, clock)
     if time_zone is not None:
-        ds = _each_in_utc(ds) if time_zone == "local" else _in_utc(ds, time_zone)
+        zone = zone_named(
+            time_zone, "Give time_zone as an IANA name, hours east of UTC, 'local' or 'standard'."
+        )
+        ds = _each_in_utc(ds, zone == "local") if zone in OWN_CLOCKS else _in_utc(ds, zone)
     if units is None and check is None:
         return ds
-    found = {role: name for role in _TEMPERATURES if (name := temperature_name(ds, role))}
+    found = {role: name for role in TEMPERATURES if (name := temperature_name(ds, role))}
     by_role = units if isinstance(units, dict) else {} if units is None else dict.fromkeys(found, units)
     if not found or set(by_role) - set(found):
         raise InputError(
@@ -168,8 +160,8 @@ def standardise(
             f"{names.listing(ds.data_vars)}. Name it too, with tas=, tasmax= or tasmin=."
         )
     for role, unit in by_role.items():
-        parse_units(unit, found[role])
-        ds.variables[found[role]].attrs["units"] = unit
+        tenths = parse_units(unit, found[role]) == "tenths"
+        ds.variables[found[role]].attrs["units"] = "0.1 degC" if tenths else unit
     if check is not None:
         ds.attrs.pop(CHECKS_ATTRIBUTE, None)
         for name in found.values():

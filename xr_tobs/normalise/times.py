@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.limits import FIRST_YEAR, LAST_YEAR
 from xr_tobs.errors import InputError
 from xr_tobs.normalise.arrays import labels, warn
 
-_FIRST_YEAR, _LAST_YEAR = 1680, 2260
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "noleap", "365_day")
 _DAY = np.timedelta64(1, "D")
 
@@ -69,10 +69,10 @@ def as_index(variable: xr.Variable) -> pd.DatetimeIndex:
         index = pd.DatetimeIndex(values) if values.dtype.kind == "M" else _from_objects(values)
     if index.isna().all():
         raise InputError("The time axis holds no valid time. Check how the times were parsed.")
-    if index.min().year < _FIRST_YEAR or index.max().year > _LAST_YEAR:
+    if index.min().year < FIRST_YEAR or index.max().year > LAST_YEAR:
         raise InputError(
-            f"The times run from {index.min()} to {index.max()}, but only the years {_FIRST_YEAR} to "
-            f"{_LAST_YEAR} are supported. Look for a mistyped year."
+            f"The times run from {index.min()} to {index.max()}, but only the years {FIRST_YEAR} to "
+            f"{LAST_YEAR} are supported. Look for a mistyped year."
         )
     if index.tz is None:
         return index.as_unit("ns").round("s")
@@ -131,7 +131,7 @@ def daily_axis(variable: xr.Variable, bounds: xr.Variable | None = None) -> Axis
     if is_subdaily(stamps):
         raise InputError(
             "The extremes come several times a day, but daily ones are needed. Reduce them to days first; "
-            "ds.tobs.to_daily(hour) does so for hourly readings."
+            "`ds.tobs.to_daily(hour)` does so for hourly readings."
         )
     days = dates(variable)
     if bounds is not None and bounds.shape == (len(days), 2) and bounds.dtype.kind == "M":

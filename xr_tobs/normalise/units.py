@@ -1,60 +1,58 @@
-"""Temperatures in °C, with codes for missing values turned into NaN."""
+"""Temperatures in °C, with codes and impossible values turned into NaN, and hours as numbers."""
 
-import re
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions import limits
+from xr_tobs.conventions.clock import from_hhmm, hour_of_day
+from xr_tobs.conventions.names import TEMPERATURES, stated_in
+from xr_tobs.conventions.units import to_celsius, unit_named
 from xr_tobs.errors import InputError
 from xr_tobs.normalise.arrays import elementwise, float_type, is_lazy, warn
+from xr_tobs.normalise.stations import as_text
 
-_SCALES = {"c": "C", "celsius": "C", "celcius": "C", "centigrade": "C", "f": "F", "fahrenheit": "F"}
-_SCALES |= {"k": "K", "kelvin": "K", "kelvins": "K"}
-_SPELLING = re.compile(r"(?P<tenths>0\.1|tenths?(of)?a?)?(degrees?|deg|°|º|˚)?(?P<scale>[a-z]+)")
-# Codes of 999 and beyond are caught by size. Other impossible values stay, as evidence of wrong units.
-_SMALL_CODES = {
-    "C": (-99.0, -99.9, -99.99, 99.9, 99.99),
-    "F": (-99.0, -99.9, -99.99),
-    "K": (-99.0, -99.9, 0.0),
-}
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 _STALE = {*_PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "grid_mapping"}
 _STALE |= {"ancillary_variables", "cell_measures"}
 
 
-def parse_units(units: object, name: str) -> tuple[str, bool]:
-    """The scale ("C", "F" or "K"), and whether values are in tenths of it."""
-    text = re.sub(r"[\s_*]", "", str(units).lower()).replace("℃", "c").replace("℉", "f")
-    match = _SPELLING.fullmatch(text)
-    if match is None or match["scale"] not in _SCALES:
+def parse_units(units: object, name: str) -> str:
+    if (unit := unit_named(units)) is None:
         cause = "has no units" if units is None else f"has the units {units!r}, which are not a temperature's"
         raise InputError(
-            f"{name!r} {cause}. Set its 'units' attribute, or call ds.tobs.standardise(units=...), with "
-            "'degC', 'degF', 'K' or '0.1 degC'."
+            f"{name!r} {cause}. Set its 'units' attribute, or use `ds.tobs.standardise(units=...)`, with "
+            "'degC', 'degF', 'K' or 'tenths' (of a degC)."
         )
-    return _SCALES[match["scale"]], match["tenths"] is not None
+    return unit
 
 
-def _missing_codes(values: np.ndarray, scale: str, tenths: bool) -> np.ndarray:
-    coded = np.abs(values) >= (9999 if tenths and scale != "C" else 999)
-    for code in (-999.0,) if tenths else _SMALL_CODES[scale]:
-        coded |= (values == code) | (values == float(np.float32(code)))
-    return coded
+def units_of(variable: xr.Variable, name: str, default: Any = None) -> Any:
+    """As the attribute states them, or else the name."""
+    named = next(filter(None, (stated_in(name, role) for role in TEMPERATURES)), default)
+    return variable.attrs.get("units", named)
 
 
-def _in_celsius(values: np.ndarray, scale: str, tenths: bool) -> np.ndarray:
+def _in_celsius(values: np.ndarray, unit: str, name: str, time_axis: int | None) -> np.ndarray:
     values = values.astype(float_type(values.dtype), copy=False)
-    if (coded := _missing_codes(values, scale, tenths)).any():
+    if (coded := limits.is_code(values, unit)).any():
         values = np.where(coded, np.nan, values)
-    if tenths:
-        values = values / 10
-    return values if scale == "C" else values - 273.15 if scale == "K" else (values - 32) / 1.8
+    values = to_celsius(values, unit)
+    if time_axis is not None and (slips := limits.slips(values, time_axis)).any():
+        warn(f"Masked {slips.sum()} value(s) of {name!r} that {limits.OUT_OF_RANGE}.")
+        values = np.where(slips, np.nan, values)
+    return values
 
 
-def celsius(variable: xr.Variable, name: str, default_units: Any = None) -> xr.Variable:
-    """The variable in °C, free of packing. Lazy data stay lazy, and clean NumPy data are not copied."""
-    scale, tenths = parse_units(variable.attrs.get("units", default_units), name)
+def celsius(
+    variable: xr.Variable, name: str, time_dim: str | None = None, default_units: Any = None
+) -> xr.Variable:
+    """The variable in °C, free of packing. Lazy data stay lazy, and clean NumPy data are not copied.
+
+    With `time_dim`, the odd impossible value in a series along it is masked.
+    """
+    unit = parse_units(units_of(variable, name, default_units), name)
     if variable.dtype.kind not in "iuf":
         raise InputError(
             f"{name!r} holds {variable.dtype} values, not numbers. Convert it with .astype(float)."
@@ -63,12 +61,11 @@ def celsius(variable: xr.Variable, name: str, default_units: Any = None) -> xr.V
         packed = xr.Variable(variable.dims, variable.data, variable.attrs)
         variable = xr.decode_cf(xr.Dataset({"packed": packed}), decode_coords=False)["packed"].variable
     data = variable.data
-    converted = is_lazy(data) and data.name.startswith("_in_celsius") and (scale, tenths) == ("C", False)
-    values = data if converted else elementwise(_in_celsius, data, scale, tenths)
-    if not is_lazy(data) and values is not data:
-        masked = np.count_nonzero(np.isnan(values)) - np.count_nonzero(np.isnan(data))
-        if masked:
-            warn(f"{masked} values of {name!r} are codes for missing data, such as -9999, and are masked.")
+    converted = is_lazy(data) and data.name.startswith("_in_celsius") and unit == "degC"
+    axis = variable.dims.index(time_dim) if time_dim in variable.dims else None
+    values = data if converted else elementwise(_in_celsius, data, unit, name, axis)
+    if not is_lazy(data) and values is not data and (masked := limits.is_code(data, unit).sum()):
+        warn(f"{masked} values of {name!r} are codes for missing data, such as -9999, and are masked.")
     attrs = {k: v for k, v in variable.attrs.items() if k not in _STALE and not str(k).startswith("GRIB_")}
     return xr.Variable(variable.dims, values, attrs | {"units": "degC"})
 
@@ -87,3 +84,20 @@ def number_of(variable: xr.Variable, unit: str) -> xr.Variable:
     return xr.Variable(
         variable.dims, data.astype(float_type(data.dtype), copy=False), attrs | {"units": unit}
     )
+
+
+def _hours(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind not in "iuf":
+        texts, position = np.unique(as_text(values), return_inverse=True)
+        unknown = ("", "nan", "NA", "M", *map(str, limits.UNKNOWN_HOURS))
+        hours = np.array([np.nan if text in unknown else hour_of_day(text) for text in texts.tolist()])
+        return hours[position].reshape(values.shape)
+    values = np.where(np.isin(values, limits.UNKNOWN_HOURS), np.nan, values.astype(float_type(values.dtype)))
+    return np.where((values >= 100) & ~np.isnan(hours := from_hhmm(values)), hours, values)
+
+
+def hours_of_day(variable: xr.Variable) -> xr.Variable:
+    """Hours from 7.5, 730, '07:30' or a timedelta; NaN where unknown."""
+    if variable.dtype.kind in "iufOSUT":
+        variable = xr.Variable(variable.dims, elementwise(_hours, variable.data), variable.attrs)
+    return number_of(variable, "hour")

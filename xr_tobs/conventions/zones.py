@@ -1,20 +1,22 @@
-"""Turning the local times in a file into UTC."""
+"""The spellings of time zones, and from the local times of readings to UTC."""
 
 import re
+from collections.abc import Mapping
 from datetime import tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from xr_tobs.errors import InputError
+from xr_tobs.conventions.clock import zone as iana_zone
 
 # Hours east of Greenwich, an IANA name, or "local" or "standard" for each station's own clock.
 Zone = float | str
 OWN_CLOCKS = ("local", "standard")
+MOST_OFFSET = 15
 ASK_FOR_ZONE = (
-    "Pass timezone='UTC', an offset in hours such as -6, a name such as 'America/Chicago', "
+    "Pass `timezone='UTC'`, an offset in hours such as -6, a name such as 'America/Chicago', "
     "or 'local' or 'standard' for each station's own clock with or without daylight time."
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?", re.IGNORECASE)
@@ -28,20 +30,35 @@ def offset_hours(text: str) -> float | None:
     if not match:
         return None
     hours = float(match[2]) + float(match[3] or 0) / 60
-    return None if hours > 14 else -hours if match[1] == "-" else hours
+    return None if hours > MOST_OFFSET else -hours if match[1] == "-" else hours
 
 
-def zone_named(value: Any) -> Zone:
+def zone_named(value: Any, advice: str = ASK_FOR_ZONE) -> Zone:
     text = str(value).strip()
     if (hours := offset_hours(text)) is not None:
         return hours
     if text.lower() in OWN_CLOCKS:
         return text.lower()
-    try:
-        ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"The time zone {value!r} is not known. {ASK_FOR_ZONE}") from None
-    return text
+    return iana_zone(text, advice).key
+
+
+def clock_named(value: Any) -> tuple[float, str]:
+    """A station's `utc_offset` and `timezone` from any spelling of either; NaN and '' for a blank."""
+    if not (text := str(value).strip()):
+        return np.nan, ""
+    return (np.nan, iana_zone(text).key) if (hours := offset_hours(text)) is None else (hours, "")
+
+
+def zone_at(lat: float, lon: float) -> str:
+    from tzfpy import get_tz  # loading its map takes a moment
+
+    # Off the map, the nautical zone; the sign in these names is the reverse of the offset's.
+    return get_tz(float(lon), float(lat)) or f"Etc/GMT{-round(lon / 15):+d}"
+
+
+def known_fields(place: Mapping[Any, Any]) -> dict[str, Any]:
+    """A station's description without its blanks."""
+    return {field: value for field, value in place.items() if not pd.isna(value) and value != ""}
 
 
 def own_zone(place: dict[str, Any]) -> Zone | None:
@@ -50,11 +67,7 @@ def own_zone(place: dict[str, Any]) -> Zone | None:
         return float(place["utc_offset"])
     if "timezone" in place:
         return str(place["timezone"])
-    if "lat" in place and "lon" in place:
-        from tzfpy import get_tz
-
-        return get_tz(float(place["lon"]), float(place["lat"])) or None
-    return None
+    return zone_at(place["lat"], place["lon"]) if "lat" in place and "lon" in place else None
 
 
 def to_utc(wall: np.ndarray, zone: Zone, *, daylight: bool = True) -> np.ndarray:

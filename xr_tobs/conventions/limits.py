@@ -1,0 +1,77 @@
+"""What input may be: its size and span, believable values, codes for gaps, and repeats."""
+
+import numpy as np
+
+from xr_tobs.errors import InputError
+
+FIRST_YEAR, LAST_YEAR = 1680, 2260
+MAX_FILE_BYTES = 8 * 2**30  # of one text file or archive member, unpacked
+MAX_LINE_BYTES = 4 * 2**20
+MAX_FILES = 2_000_000
+MAX_CELLS = 500_000_000  # stations times time steps, held in memory
+COLDEST, HOTTEST = -95.0, 65.0  # degrees Celsius; the world records are -89.2 and 56.7
+OUT_OF_RANGE = f"lie outside {COLDEST:g} to {HOTTEST:g} degC"
+# Two values for one station and time are the same reading if they differ by no more than rounding does.
+SAME_DAILY, SAME_HOURLY = 0.6, 1.5
+UNKNOWN_HOURS = (9999, -9999, -999, 99, -99)
+_SMALL_CODES = {"degC": (-99.0, 99.9, 99.99), "degF": (-99.0,), "K": (-99.0, 99.9, 0.0)}
+
+
+def check_cells(stations: int, steps: int, span: str) -> None:
+    """Refuse to allocate an array that is too large."""
+    if stations * steps > MAX_CELLS:
+        raise InputError(
+            f"{stations:,} stations by {steps:,} times ({span}) is above the limit of {MAX_CELLS:,} values "
+            "in memory. Look for a mistyped year, narrow the request with `start=`, `end=` or `select=`, "
+            "or pass `lazy=True`."
+        )
+
+
+def is_code(values: np.ndarray, unit: str | None = None) -> np.ndarray:
+    """Which temperatures are codes for a gap, in that unit or in any.
+
+    Other impossible values are not, since they are the evidence of a wrong unit.
+    """
+    coded = (values <= -999) | (values >= 7777)
+    if unit != "0.1 degF":
+        coded |= (values >= 999) & (values < 1000)
+    for code in (-99.9, -99.99, *_SMALL_CODES.get(str(unit), ())):
+        coded |= (values == code) | (values == float(np.float32(code)))
+    return coded
+
+
+def known_places(values: np.ndarray) -> np.ndarray:
+    """Degrees or elevations, with NaN for the codes that stand for an unknown one."""
+    coded = (values <= -999) | np.isin(np.floor(values), (9999, 99999, np.inf))
+    return np.where(coded, np.nan, values)
+
+
+def impossible(celsius: np.ndarray) -> np.ndarray:
+    return (celsius < COLDEST) | (celsius > HOTTEST)
+
+
+def too_many(wrong: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Whether so many impossible values among so many mean a wrong unit, and not slips."""
+    return wrong > np.maximum(2, present / 5)
+
+
+def slips(celsius: np.ndarray, axis: int) -> np.ndarray:
+    """The impossible values of those series along `axis` that are otherwise weather.
+
+    A series in a wrong unit has many of them, or many that lead up to the limits, and keeps them all.
+    """
+    if not (wrong := impossible(celsius)).any():
+        return wrong
+    marks = wrong, (celsius > 50) | (celsius < -80), ~np.isnan(celsius)
+    count, extreme, present = (mark.sum(axis, keepdims=True) for mark in marks)
+    leading_up = (extreme > count) & (extreme > present / 20)
+    return wrong & ~(too_many(count, present) | (count > present / 2) | leading_up)
+
+
+def first_of_repeats(values: np.ndarray, starts: np.ndarray, tolerance: float) -> np.ndarray:
+    """The first value of each run along the last axis; NaN if another differs by more than `tolerance`."""
+    last = values.shape[-1] - 1
+    position = np.minimum.reduceat(np.where(np.isnan(values), last, np.arange(last + 1)), starts, axis=-1)
+    first = np.take_along_axis(values, position, -1)
+    high, low = np.fmax.reduceat(values, starts, axis=-1), np.fmin.reduceat(values, starts, axis=-1)
+    return np.where(np.maximum(high - first, first - low) <= tolerance, first, np.nan)
