@@ -74,7 +74,8 @@ def station_places(
     unplaced = [label for label, place in zip(ids, places, strict=True) if "lat" not in place]
     if table is not None and unplaced:
         warn(
-            f"The station list gives no position for {len(unplaced)} of {len(ids)} stations: {listing(unplaced, 5)}."
+            f"The station list gives no position for {len(unplaced)} of {len(ids)} stations: "
+            f"{listing(unplaced, 5)}."
         )
     return places
 
