@@ -11,6 +11,7 @@ import numpy as np
 from xr_tobs.conventions import limits
 from xr_tobs.errors import InputError
 from xr_tobs.io.sources import DAMAGE, Source, check_size, unreadable
+from xr_tobs.normalise.arrays import warn
 
 BLOCK_BYTES = 2**21
 HEAD_LINES = 100
@@ -91,7 +92,7 @@ class Text:
                     )
                 text, rest = (text, "") if at_end else (text[:cut], text[cut:])
                 if text:
-                    yield line, self._tidy(text, line, warn=size is None)
+                    yield line, self._tidy(text, line, whole_file=size is None)
                     line += text.count("\n")
                 if at_end:
                     return
@@ -109,9 +110,9 @@ class Text:
             raise error_at(self.name, 1, "the file is neither text nor NetCDF, Parquet or an archive.")
         return "utf-8"
 
-    def _tidy(self, text: str, line: int, *, warn: bool) -> bytes:
+    def _tidy(self, text: str, line: int, *, whole_file: bool) -> bytes:
         if not text.isascii():
-            if warn and (foreign := _NOT_WESTERN.search(text)):
+            if whole_file and (foreign := _NOT_WESTERN.search(text)):
                 line += text.count("\n", 0, foreign.start())
                 warn(
                     f"{self.name}, line {line}: the text is neither UTF-8 nor Western European, so names "
