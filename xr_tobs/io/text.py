@@ -3,15 +3,15 @@
 import codecs
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import limits
+from xr_tobs.conventions import limits
+from xr_tobs.errors import InputError
 from xr_tobs.io.sources import DAMAGE, Source, check_size, unreadable
+from xr_tobs.normalise.arrays import warn
 
 BLOCK_BYTES = 2**21
 HEAD_LINES = 100
@@ -78,7 +78,7 @@ class Text:
                     raise error_at(
                         self.name,
                         line,
-                        f"the text from here on is cut short or is not {encoding}. Pass the right encoding=.",
+                        f"the text from here on is cut short or is not {encoding}. Pass its `encoding=`.",
                     ) from None
                 total += len(raw)
                 check_size(self.name, total)
@@ -92,7 +92,7 @@ class Text:
                     )
                 text, rest = (text, "") if at_end else (text[:cut], text[cut:])
                 if text:
-                    yield line, self._tidy(text, line, warn=size is None)
+                    yield line, self._tidy(text, line, whole_file=size is None)
                     line += text.count("\n")
                 if at_end:
                     return
@@ -110,15 +110,13 @@ class Text:
             raise error_at(self.name, 1, "the file is neither text nor NetCDF, Parquet or an archive.")
         return "utf-8"
 
-    def _tidy(self, text: str, line: int, *, warn: bool) -> bytes:
+    def _tidy(self, text: str, line: int, *, whole_file: bool) -> bytes:
         if not text.isascii():
-            if warn and (foreign := _NOT_WESTERN.search(text)):
+            if whole_file and (foreign := _NOT_WESTERN.search(text)):
                 line += text.count("\n", 0, foreign.start())
-                warnings.warn(
+                warn(
                     f"{self.name}, line {line}: the text is neither UTF-8 nor Western European, so names "
-                    "may be garbled. Pass encoding=, such as 'cp1251' or 'gbk'.",
-                    DataWarning,
-                    stacklevel=2,
+                    "may be garbled. Pass `encoding=`, such as 'cp1251' or 'gbk'."
                 )
             if _UNDECODED.search(text):
                 text = text.translate(_WESTERN)
