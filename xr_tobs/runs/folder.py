@@ -14,9 +14,9 @@ import filelock
 import netCDF4
 import xarray as xr
 from xarray.backends import NetCDF4DataStore
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xr_tobs.errors import InputError
+from xr_tobs.internals import netcdf_lock
 from xr_tobs.io.disk import raise_if_full, whole_file
 from xr_tobs.version import __version__
 
@@ -32,7 +32,7 @@ Folder = str | os.PathLike[str]
 @contextmanager
 def netcdf_file(path: Path, mode: Any = "r") -> Iterator[netCDF4.Dataset]:
     """The NetCDF library is not thread-safe, so xarray's lock is held for as long as the file is open."""
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, mode) as file:
+    with netcdf_lock(), netCDF4.Dataset(path, mode) as file:
         yield file
 
 

@@ -18,6 +18,7 @@ from xr_tobs.correction.graph.regions import reach_km
 from xr_tobs.correction.graph.sources import unique_name
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import unit_vectors
+from xr_tobs.internals import in_memory
 from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table
 from xr_tobs.normalise.layout import main_layout
@@ -92,7 +93,7 @@ def _unloaded_in_chunks(fit: xr.Dataset) -> xr.Dataset:
         {
             name: v.chunk({dim: 4 if dim in ("station", "neighbour") else "auto" for dim in v.dims})
             for name, v in fit.data_vars.variables.items()
-            if not v._in_memory and v.chunks is None and v.ndim > 1 and name != "parameters"
+            if not in_memory(v) and v.chunks is None and v.ndim > 1 and name != "parameters"
         }
     )
 

@@ -1,6 +1,5 @@
 """Starting or resuming a run."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -78,9 +77,8 @@ def _parameters(plan: Plan, blanks: Graph, progress: bool) -> np.ndarray:
 def _follows_from_inputs(plan: Plan) -> bool:
     """Whether the parameters are still to be fitted, from data and settings that are checked anyway."""
     table = plan.parameters.values
-    calls = re.findall(r": fit_gp\((.*)", str(plan.fit.attrs.get("history", "")))
     pending = isinstance(table, da.Array) and any(str(name).startswith("fit-") for name in table.dask.layers)
-    return pending and bool(calls) and calls[-1].startswith("params=None")
+    return pending and plan.fit["parameters"].attrs.get("origin") == "fitted"
 
 
 def _check_settings(folder: Path, kept: dict[str, Any], now: dict[str, Any]) -> None:

@@ -98,7 +98,7 @@ class _InProcess:
             left -= work.amount / (len(work.graph) + 1)
             self._advance(work.amount / (len(work.graph) + 1))
 
-        callbacks = [*Callback.active, Callback(pretask=before, posttask=after)._callback]
+        callbacks = [*Callback.active, (None, None, before, after, None)]  # pretask and posttask
         result = self.get(work.graph, work.key, callbacks=callbacks, **self.options)
         self._advance(left)
         return result

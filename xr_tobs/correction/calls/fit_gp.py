@@ -165,8 +165,9 @@ def fit_gp(
     total = table.rechunk(-1).map_blocks(total_log_likelihood, drop_axis=(0, 1), meta=np.empty(()))
     settings = {"kernel": model.name, "neighbours": neighbours, "max_distance_km": max_km}
     settings["adaptive"] = bool(adaptive)
+    origin = "fitted" if params is None else "given"
     fit = carried.drop_dims([dim for dim in FIT_DIMS[2:] if dim in carried.dims]).assign(
-        parameters=(("region", "parameter"), table[:, :-2], settings),
+        parameters=(("region", "parameter"), table[:, :-2], settings | {"origin": origin}),
         log_likelihood=((), total),
         region_readings=(
             "region",

@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.callbacks import Callback
-from tqdm.dask import TqdmCallback
+from tqdm.auto import tqdm
 
 from xr_tobs.correction.graph.block import REASON_DTYPE
 from xr_tobs.correction.model.flags import GRAVITY, Flag, Status
@@ -132,10 +132,15 @@ def _check_fits_in_memory(lazy: xr.Dataset) -> None:
 def computed(lazy: xr.Dataset) -> xr.Dataset:
     """Compute on the current scheduler, with a progress bar if a local one takes more than a moment."""
     _check_fits_in_memory(lazy)
-    bar = TqdmCallback(desc=lazy.attrs.get("title"), delay=_QUIET_SECONDS, leave=False, unit="task")
-    # Passed as callbacks, not entered as a context, which would watch every thread's computations.
-    local = dask.base.get_scheduler(collections=[lazy]).__module__.startswith("dask.")  # type: ignore[union-attr]
-    return lazy.compute(callbacks=[*Callback.active, bar._callback]) if local else lazy.compute()
+    if not dask.base.get_scheduler(collections=[lazy]).__module__.startswith("dask."):  # type: ignore[union-attr]
+        return lazy.compute()
+    with tqdm(desc=lazy.attrs.get("title"), delay=_QUIET_SECONDS, leave=False, unit="task") as bar:
+
+        def count(_: object, state: dict[str, Any]) -> None:
+            bar.total = len(state["ready"]) + len(state["waiting"])
+
+        # Passed as callbacks, not entered as a context, which would watch every thread's computations.
+        return lazy.compute(callbacks=[*Callback.active, (None, count, None, lambda *_: bar.update(), None)])
 
 
 def report(result: xr.Dataset, main: str) -> None:

@@ -90,7 +90,7 @@ class _LazyReserve(Reserve):
 
     def __init__(self, network: Network, graph: Graph, arrays: list[da.Array]) -> None:
         self.sites, self.time, self.chunks = network.sites, network.time, _Chunks(graph)
-        self.names, self.arrays = [array.name for array in arrays], [array._meta for array in arrays]
+        self.names, self.arrays = [a.name for a in arrays], [np.empty((0, 0), a.dtype) for a in arrays]
         self.edges = [np.cumsum((0, *sizes)) for sizes in arrays[0].chunks]
 
     def read(self, rows: np.ndarray, begin: int, end: int) -> dict[int, Series]:

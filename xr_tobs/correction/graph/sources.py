@@ -6,10 +6,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
+
+from xr_tobs.internals import as_tasks
 
 Graph = dict[Any, Any]
 
@@ -23,7 +24,7 @@ def needed_tasks(arrays: Iterable[Any], replaced: Mapping[Any, Any], keys: Itera
     arrays = list(arrays)
     waiting = list(keys) or list(flatten([array.__dask_keys__() for array in arrays]))
     merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in arrays))
-    tasks = convert_legacy_graph(dict(merged.cull(set(waiting))))
+    tasks = as_tasks(dict(merged.cull(set(waiting))))
     graph: Graph = {}
     while waiting:
         key = waiting.pop()
