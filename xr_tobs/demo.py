@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.cf import AIR, LATITUDE, LONGITUDE
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import write_netcdf
 from xr_tobs.io.disk import whole_file
@@ -45,14 +46,13 @@ def load_airports() -> xr.Dataset:
     rows["time"] = hours + pd.Timedelta(minutes=_READING_MINUTE)
     fahrenheit = rows.groupby(["time", "origin"])["temp"].mean().unstack().asfreq("h")
     places = pd.read_csv(folder / "airports.csv", index_col="faa").loc[fahrenheit.columns]
-    about = {"standard_name": "air_temperature", "units": "degC"}
     return xr.Dataset(
-        {"tas": (("station", "time"), (fahrenheit.to_numpy().T - 32) / 1.8, about)},
+        {"tas": (("station", "time"), (fahrenheit.to_numpy().T - 32) / 1.8, AIR)},
         {
             "station": fahrenheit.columns.to_numpy(str),
             "time": fahrenheit.index.to_numpy("datetime64[ns]"),
-            "lat": ("station", places["lat"].to_numpy(float), {"units": "degrees_north"}),
-            "lon": ("station", places["lon"].to_numpy(float), {"units": "degrees_east"}),
+            "lat": ("station", places["lat"].to_numpy(float), LATITUDE),
+            "lon": ("station", places["lon"].to_numpy(float), LONGITUDE),
             "elevation": ("station", places["alt"].to_numpy(float) * _METRES_PER_FOOT, {"units": "m"}),
             "timezone": ("station", places["tzone"].to_numpy(str)),
         },

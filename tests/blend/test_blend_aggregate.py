@@ -101,7 +101,7 @@ def test_correlated_residuals_keep_a_region_s_uncertainty_as_cells_shrink(blend_
 @pytest.mark.parametrize(
     ("regions", "message"),
     [
-        (-1.0, "above zero"),
+        (-1.0, "positive number"),
         ([1, 2], "must be polygons"),
         ("no_such_file.shp", "no file"),
         (xr.ones_like(draws(0.3).tasmax[0, 0], bool), "does not cover"),

@@ -63,6 +63,35 @@ def test_a_window_with_many_hours_missing_is_missing():
     assert np.flatnonzero(pair(network(1, 30)[0], source, "tasmax").reanalysis.isnull()).tolist() == [4]
 
 
+@pytest.mark.parametrize("variable", ["tasmax", "tasmin"])
+@pytest.mark.parametrize("closed", [True, False])
+def test_gaps_cost_the_same_days_as_in_to_daily(variable, closed):
+    daily = network(2, 30)[0].rename(tasmax=variable)
+    series = hourly_grid().t2m[:, 0, 0].drop_vars(["latitude", "longitude"]).rename(valid_time="time")
+    hourly = series.expand_dims(station=daily.station.values).copy().to_dataset()
+    hourly = hourly.assign_coords({name: daily[name] for name in ("lat", "lon", "utc_offset")})
+    hourly.t2m.values[np.random.default_rng(1).random(hourly.t2m.shape) < 0.25] = np.nan
+    expected = hourly.tobs.to_daily(7, closed=closed)[variable].sel(time=daily.time)
+    found = pair(daily, hourly, variable, hour=7, extremes="continuous" if closed else "sampled")
+    assert 30 < expected.count() < 60
+    np.testing.assert_allclose(found.reanalysis, expected)
+
+
+def test_a_six_hourly_reanalysis_has_all_its_days():
+    source = hourly_grid().isel(valid_time=slice(None, None, 6))
+    assert pair(network(1, 30)[0], source, "tasmax", hour=7).reanalysis.notnull().all()
+
+
+@pytest.mark.parametrize(("offset", "east"), [(np.nan, -6), (-5.0, -5)])
+def test_before_1970_a_zone_holds_unless_there_is_an_offset(offset, east):
+    back = np.timedelta64(14_610, "D")  # to 1961
+    daily, source = network(1, 30)[0], hourly_grid()
+    daily, source = daily.assign(time=daily.time - back), source.assign(valid_time=source.valid_time - back)
+    zoned = daily.assign_coords(utc_offset=("station", [offset]), timezone=("station", ["America/Chicago"]))
+    fixed = daily.assign_coords(utc_offset=("station", [float(east)]))
+    np.testing.assert_array_equal(*(pair(ds, source, "tasmax").reanalysis for ds in (zoned, fixed)))
+
+
 def test_downscaling_an_hourly_grid_uses_the_window_of_the_fit():
     source, daily = hourly_grid(), network(5, 30)[0]
     truth = pair(daily, source, "tasmax", hour=7).reanalysis

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.generator.networks import network, weather_covariance, with_uneven_spans
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.generator import gaps, weather
-from xr_tobs.generator.days import Days, day_numbers
+from xr_tobs.generator.days import Days
 from xr_tobs.geometry import distances_km
 
 POINTS = {"lat": [38.0, 38.3, 40.5], "lon": [-107.0, -106.2, -103.0]}

@@ -105,6 +105,18 @@ def test_lazy_parameters_are_fitted_once(tmp_path, monkeypatch):
     assert_same(first, fitted(params={"noise": 0.3}).tobs.correct(7, samples=8, seed=0))
 
 
+def test_the_history_does_not_decide_what_is_fitted_again(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(fitting, "fit", lambda k, *_: calls.append(k) or fitting.Fitted(k.start(), -1.0, 100))
+    for _ in range(2):
+        run(fitted(DAILY.chunk(), params=None).assign_attrs(history=""), tmp_path, **SETTINGS)
+    assert len(calls) == 1
+    monkeypatch.undo()
+    given = fitted(DAILY.chunk(), params={"noise": 0.7}).assign_attrs(history=": fit_gp(params=None)")
+    with pytest.raises(InputError, match="the kernel's parameters"):
+        run(given, tmp_path, **SETTINGS)
+
+
 def test_an_unfinished_run_opens_only_on_request(folder, finished, tmp_path):
     for call in (lambda: open_run(folder), lambda: merge_run(folder, tmp_path / "all.nc")):
         with pytest.raises(InputError, match="unfinished: 2 of 3 parts"):

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xr_tobs.conventions.seeds import short_seed
 from xr_tobs.errors import InputError
 
 _PAIRING_OPTIONS = ("covariates", "hour", "extremes", "cells", "max_distance_km")
@@ -64,12 +65,12 @@ class BlendMethods:
         The record with ``outlier_probability``, ``reanalysis`` and ``fitted_mean`` on (station, time), the
         parameters on (chain, draw, ...), and ``rhat`` and ``ess`` for each station.
         """
-        from xr_tobs.blend import arguments, fitting, pairing
+        from xr_tobs.blend import fitting, pairing
         from xr_tobs.blend.priors import Priors
         from xr_tobs.io.cf import finish
 
-        run = {"chains": chains, "draws": draws, "warmup": warmup, "seed": arguments.chosen_seed(seed)}
-        settings = fitting.Settings(Priors.changed(priors), same_day, spatial, **run)
+        run = {"chains": chains, "draws": draws, "warmup": warmup, "seed": short_seed(seed)}
+        settings = fitting.FitOptions(Priors.changed(priors), same_day, spatial, **run)
         pairs = pairing.pair(
             self._ds, reanalysis, variable, covariates, hour, extremes, cells, max_distance_km
         )
@@ -212,15 +213,15 @@ class BlendMethods:
         paper's Table 2 as ``observed_statistic``, ``predicted_statistic`` and ``difference``; and the series
         ``predicted``, ``lower`` and ``upper``.
         """
-        from xr_tobs.blend import arguments, fitting, validation
+        from xr_tobs.blend import fitting, validation
         from xr_tobs.blend.pairing import pair
         from xr_tobs.blend.priors import Priors
         from xr_tobs.io.cf import finish
 
         if unknown := set(pairing) - set(_PAIRING_OPTIONS):
             raise TypeError(f"cross_validate_blend() got an unexpected keyword argument {unknown.pop()!r}")
-        run = {"chains": chains, "draws": draws, "warmup": warmup, "seed": arguments.chosen_seed(seed)}
-        settings = fitting.Settings(Priors.changed(priors), same_day, spatial, **run)
+        run = {"chains": chains, "draws": draws, "warmup": warmup, "seed": short_seed(seed)}
+        settings = fitting.FitOptions(Priors.changed(priors), same_day, spatial, **run)
         scores = validation.cross_validate(
             pair(self._ds, reanalysis, variable, **pairing), settings, samples, residuals
         )

@@ -1,11 +1,12 @@
 """The correlation between stations' residuals on one day, and conditioning on those residuals."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve
 from scipy.optimize import least_squares
+
+from xr_tobs.overlaps import alike_columns, pair_correlations
 
 _PRIOR_SHARE, _PRIOR_RANGE_KM = 0.5, 100.0  # all that a single station has to go on
 _PRIOR_WEIGHT = 0.05
@@ -30,9 +31,7 @@ class Decay:
 
 def estimate_correlation(residuals: np.ndarray, distance_km: np.ndarray) -> tuple[np.ndarray, Decay]:
     """A positive definite correlation matrix of `residuals` (stations, days), and its decay with distance."""
-    present, values = np.isfinite(residuals).astype(float), np.nan_to_num(residuals)
-    days, squares = present @ present.T, values**2 @ present.T
-    sample = values @ values.T / np.sqrt(np.maximum(squares * squares.T, 1e-30))
+    sample, days = pair_correlations(residuals)
     trust = days / (days + _TRUST_DAYS)
     pairs = np.triu_indices(len(days), 1)
 
@@ -49,15 +48,6 @@ def estimate_correlation(residuals: np.ndarray, distance_km: np.ndarray) -> tupl
     eigenvalues, vectors = np.linalg.eigh(blended)
     matrix = (vectors * np.maximum(eigenvalues, _MIN_EIGENVALUE)) @ vectors.T
     return matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))), decay
-
-
-def alike_columns(mask: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each distinct column of `mask`: the rows that it marks, and the columns that equal it."""
-    columns: dict[bytes, list[int]] = {}
-    for index, column in enumerate(np.packbits(mask, axis=0).T):
-        columns.setdefault(column.tobytes(), []).append(index)
-    for indices in columns.values():
-        yield np.flatnonzero(mask[:, indices[0]]), np.array(indices)
 
 
 def kriging_coefficients(correlation: np.ndarray, values: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.blend import layout
-from xr_tobs.blend.arguments import chosen_seed, one_of, whole_number
-from xr_tobs.blend.noise import day_keys
 from xr_tobs.blend.posterior import RESIDUALS, Places, Posterior
 from xr_tobs.blend.reanalysis import Reanalysis, Search, open_reanalysis
-from xr_tobs.blend.targets import Targets, targets_of
+from xr_tobs.blend.targets import Destination, targets_of
+from xr_tobs.conventions.arguments import one_of, whole_number
+from xr_tobs.conventions.seeds import short_seed
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io.cf import finish
 from xr_tobs.normalise import hour_table
@@ -55,7 +56,7 @@ def _draw_block(
 
 
 def _block_sizes(
-    chunks: Mapping[str, int] | None, samples: int, targets: Targets, stations: int
+    chunks: Mapping[str, int] | None, samples: int, targets: Destination, stations: int
 ) -> list[int]:
     """Samples, places and days in a block. A grid is cut between its rows."""
     chunks = dict(chunks or {})
@@ -72,7 +73,7 @@ def _block_sizes(
     return [per_block, places, chunks.get("time", days)]
 
 
-def _check_cover(source: Reanalysis, targets: Targets, search: Search) -> None:
+def _check_cover(source: Reanalysis, targets: Destination, search: Search) -> None:
     lat, lon = targets.places["lat"].values, targets.places["lon"].values
     covered = np.isfinite(lat + lon)
     if source.gridded:
@@ -105,7 +106,7 @@ def downscale(
     chunks: Mapping[str, int] | None,
 ) -> xr.Dataset:
     fit = layout.checked_fit(ds, "downscale")
-    samples, seed, variable = whole_number("samples", samples), chosen_seed(seed), fit.attrs["blend_variable"]
+    samples, seed, variable = whole_number("samples", samples), short_seed(seed), fit.attrs["blend_variable"]
     one_of("residuals", residuals, RESIDUALS)
     source = open_reanalysis(reanalysis, variable)
     targets, dates = targets_of(at, fit, source), source.dates
@@ -136,7 +137,7 @@ def downscale(
         *(da.from_array(table, (field.chunks[0], -1)), "pc"),
         *(field, "pt"),
         *(seen, "st"),
-        *(da.from_array(day_keys(dates), field.chunks[1:]), "t"),
+        *(da.from_array(day_numbers(dates), field.chunks[1:]), "t"),
         *(layout.delayed_posterior(fit), None),
         concatenate=True,
         meta=np.empty((0, 0, 0), np.float32),

@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.blend import layout
-from xr_tobs.blend.arguments import chosen_seed, probability, whole_number
-from xr_tobs.blend.noise import day_keys
 from xr_tobs.blend.posterior import Posterior
+from xr_tobs.conventions.arguments import probability, whole_number
+from xr_tobs.conventions.cf import flag_attributes
+from xr_tobs.conventions.seeds import short_seed
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.io.cf import finish
 
 FLAGS = ("observed", "gap_filled", "outlier_replaced", "missing", "observed_unchecked")
@@ -40,10 +42,10 @@ def fill(
     ds: xr.Dataset, samples: int, seed: int | None, threshold: float, same_day: bool, keep_observed: bool
 ) -> xr.Dataset:
     fit = layout.checked_fit(ds, "fill")
-    samples, seed, variable = whole_number("samples", samples), chosen_seed(seed), fit.attrs["blend_variable"]
+    samples, seed, variable = whole_number("samples", samples), short_seed(seed), fit.attrs["blend_variable"]
     observed, outlier = fit[variable], fit["outlier_probability"] > probability("threshold", threshold)
     kept = observed.where(~outlier & keep_observed)
-    days = day_keys(fit["time"].values)
+    days = day_numbers(fit["time"].values)
     options: dict[str, Any] = {"samples": samples, "seed": seed, "same_day": same_day}
     if kept.chunks is None and fit["reanalysis"].chunks is None:
         values = _fill_block(fit["reanalysis"].values, kept.values, days, layout.posterior_of(fit), **options)
@@ -65,11 +67,7 @@ def fill(
     result = xr.Dataset(
         {
             variable: (("sample", "station", "time"), values),
-            f"{variable}_flag": (
-                flag.dims,
-                flag.data,
-                {"flag_values": range(5), "flag_meanings": " ".join(FLAGS)},
-            ),
+            f"{variable}_flag": (flag.dims, flag.data, flag_attributes(FLAGS)),
             "outlier_probability": fit["outlier_probability"],
         },
         {"sample": np.arange(samples, dtype=np.int32)},

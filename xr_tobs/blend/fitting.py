@@ -10,13 +10,13 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from xr_tobs.blend import layout
-from xr_tobs.blend.arguments import whole_number
 from xr_tobs.blend.gibbs import run_chain
 from xr_tobs.blend.pilot import pilot_fit
 from xr_tobs.blend.posterior import Places, Posterior
 from xr_tobs.blend.priors import Priors
 from xr_tobs.blend.problem import Problem
 from xr_tobs.blend.splines import MIN_SPLINE_PLACES, Surface, curve_basis
+from xr_tobs.conventions.arguments import whole_number
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.geometry import distances_km
 from xr_tobs.normalise.names import listing
@@ -27,7 +27,7 @@ _THREADED_VALUES = 50_000  # with fewer, a sweep is mostly Python and threads on
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitOptions:
     priors: Priors
     same_day: bool
     spatial: bool
@@ -58,7 +58,7 @@ def _covariate_scales(pairs: xr.Dataset, fitted: np.ndarray) -> tuple[np.ndarray
     return values.mean("station").values, values.std("station").values
 
 
-def _problem(pairs: xr.Dataset, fitted: np.ndarray, covariates: np.ndarray, settings: Settings) -> Problem:
+def _problem(pairs: xr.Dataset, fitted: np.ndarray, covariates: np.ndarray, settings: FitOptions) -> Problem:
     lat, lon = pairs["lat"].values[fitted], pairs["lon"].values[fitted]
     observed = pairs[pairs.attrs["blend_variable"]].values[fitted].astype(float)
     reanalysis = pairs["reanalysis"].values[fitted]
@@ -135,7 +135,7 @@ def warn_unless_converged(fit: xr.Dataset) -> None:
         )
 
 
-def fit_pairs(pairs: xr.Dataset, settings: Settings) -> xr.Dataset:
+def fit_pairs(pairs: xr.Dataset, settings: FitOptions) -> xr.Dataset:
     """`pairs`, from `pairing.pair`, with the posterior draws, outlier probabilities and diagnostics."""
     fitted = pairs["blend_status"].values == 0
     stations, (centre, scale) = layout.station_places(pairs), _covariate_scales(pairs, fitted)

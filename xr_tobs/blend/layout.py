@@ -11,31 +11,25 @@ from xr_tobs.blend.gibbs import PENALTIES
 from xr_tobs.blend.pairing import STATUSES
 from xr_tobs.blend.posterior import Places, Posterior
 from xr_tobs.blend.problem import SLOPE_UNIT
+from xr_tobs.conventions.cf import DIFFERENCE, NUMBER, ON_SCALE, SQUARED, flag_attributes
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format
 
 DIAGNOSED = ("station_mean", "slope", "variance", "outlier_share", "penalty")
-ON_SCALE = {"units": "degC", "units_metadata": "temperature: on_scale"}
-DIFFERENCE = {"units": "degC", "units_metadata": "temperature: difference"}
-NUMBER = {"units": "1"}
-_SQUARED = {"units": "K2", "units_metadata": "temperature: difference"}
 _DRAWS = ("chain", "draw")
 _DESCRIPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "reanalysis": ("reanalysis at the station", ON_SCALE),
     "fitted_mean": ("posterior mean of a sound value, given the reanalysis alone", ON_SCALE),
     "outlier_probability": ("probability that the value is an error", NUMBER),
-    "blend_status": (
-        "whether the station took part in the fit",
-        {"flag_values": np.arange(len(STATUSES), dtype=np.int8), "flag_meanings": " ".join(STATUSES)},
-    ),
+    "blend_status": ("whether the station took part in the fit", flag_attributes(STATUSES)),
     "reanalysis_centre": ("mean of the paired reanalysis values", ON_SCALE),
     "station_mean": ("the station's line where the reanalysis equals reanalysis_centre", ON_SCALE),
     "slope": ("slope of the station's line", NUMBER),
     "curve": ("coefficients of the station's non-linear term", DIFFERENCE),
     "curve_knot": ("reanalysis value at the knot", ON_SCALE),
     "curve_basis": ("basis of the non-linear term at the knots", NUMBER),
-    "variance": ("residual variance of sound values", _SQUARED),
-    "variance_scale": ("scale of the inverse gamma distribution of the variances", _SQUARED),
+    "variance": ("residual variance of sound values", SQUARED),
+    "variance_scale": ("scale of the inverse gamma distribution of the variances", SQUARED),
     "outlier_share": ("share of the station's values that are errors", NUMBER),
     "network_intercept": ("the network's line where the reanalysis is 0 degC", ON_SCALE),
     "network_slope": ("slope of the network's line", NUMBER),

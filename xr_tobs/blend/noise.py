@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from xr_tobs.conventions.seeds import mixed
+
 
 class Stream(IntEnum):
     POSTERIOR_DRAW = 1
@@ -21,11 +23,7 @@ class Stream(IntEnum):
 def _scramble(state: np.ndarray) -> np.ndarray:
     """The SplitMix64 step, in place."""
     state += np.uint64(0x9E3779B97F4A7C15)
-    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        state ^= state >> np.uint64(shift)
-        state *= np.uint64(multiplier)
-    state ^= state >> np.uint64(31)
-    return state
+    return mixed(state)
 
 
 def _hashed(*keys: ArrayLike) -> np.ndarray:
@@ -56,7 +54,3 @@ def place_keys(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """An integer for each position, to about a metre."""
     north, east = (np.rint(np.nan_to_num(degrees) * 1e5).astype(np.int64) for degrees in (lat, lon))
     return north * 36_000_000 + east % 36_000_000
-
-
-def day_keys(dates: np.ndarray) -> np.ndarray:
-    return dates.astype("datetime64[D]").astype(np.int64)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.blend.arguments import one_of
 from xr_tobs.blend.reanalysis import Search, open_reanalysis
+from xr_tobs.conventions.arguments import kind_of_extremes, one_of
 from xr_tobs.conventions.clock import to_hours
+from xr_tobs.days.dates import span_of
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io.cf import check_format
 from xr_tobs.normalise import as_daily, checks_enabled, daily_problem, hour_table
@@ -75,17 +76,13 @@ def _status(station: xr.Dataset, variable: str, screened: bool) -> str:
     return "fitted"
 
 
-def _span(dates: np.ndarray) -> str:
-    return " to ".join(np.datetime_as_string(dates[[0, -1]], "D"))
-
-
 def _report(pairs: xr.Dataset, statuses: np.ndarray, reanalysis_dates: np.ndarray) -> None:
     advice = {
         "no_position": "have no position; give them lat and lon",
         "no_reanalysis": "have no reanalysis values on their dates; check that it covers them, or raise "
         "max_distance_km",
         "too_few_values": f"have fewer than {MIN_PAIRS} values on days that the reanalysis covers "
-        f"({_span(reanalysis_dates)}), so too little overlap in time",
+        f"({span_of(reanalysis_dates)}), so too little overlap in time",
         "constant_values": "have values, or reanalysis values, that hardly ever change",
         "implausible_values": "have values that are implausible as a whole; check their units",
     }
@@ -115,13 +112,12 @@ def pair(
     daily = as_daily(ds.assign_attrs({CHECKS_ATTRIBUTE: "off"}), need=(variable,))
     if extra := daily[variable].dims[:-2]:
         raise InputError(f"{variable} also varies over {listing(extra)}. Select or average over it first.")
-    extremes = extremes or daily.attrs.get("extremes", "continuous")
-    one_of("extremes", extremes, ("continuous", "sampled"))
+    extremes = kind_of_extremes(extremes, daily.attrs)
     source = open_reanalysis(reanalysis, variable)
     pairs, dates = daily[[variable]].compute(), daily["time"].values
     if not np.isin(dates, source.dates).any():
         raise InputError(
-            f"The stations ({_span(dates)}) and the reanalysis ({_span(source.dates)}) do not overlap in "
+            f"The stations ({span_of(dates)}) and the reanalysis ({span_of(source.dates)}) do not overlap in "
             "time. Pass a reanalysis that covers the stations' dates."
         )
     hours = _window_hours(hour, daily)

@@ -1,10 +1,10 @@
 """The model's fixed settings."""
 
 from dataclasses import dataclass, fields
-from numbers import Real
 
 import numpy as np
 
+from xr_tobs.conventions.arguments import finite_number
 from xr_tobs.errors import InputError
 
 _MAY_BE_ZERO = ("intercept_mean", "outlier_low", "outlier_high", "station_term_scale")
@@ -30,9 +30,7 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not isinstance(value, Real) or not np.isfinite(float(value)):
-                raise InputError(f"The prior {name} must be a finite number, not {value!r}.")
-            if name not in _MAY_BE_ZERO and value <= 0:
+            if finite_number(f"The prior {name}", value) <= 0 and name not in _MAY_BE_ZERO:
                 raise InputError(f"The prior {name} must be above zero, not {value!r}.")
         if self.outlier_low >= self.outlier_high:
             raise InputError("The prior outlier_low must be below outlier_high.")

@@ -10,9 +10,11 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xr_tobs.blend.arguments import positive, whole_number
 from xr_tobs.blend.resampling import Neighbourhood, Windows, daily_values
+from xr_tobs.conventions.arguments import positive_number, whole_number
 from xr_tobs.conventions.clock import to_hours
+from xr_tobs.days.kernels import DayRule
+from xr_tobs.days.rules import MAX_GAP_HOURS
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.geometry import EARTH_RADIUS_KM, unit_vectors
 from xr_tobs.normalise import as_daily, as_grid, as_hourly, holds_daily, holds_hourly, is_grid, names
@@ -36,7 +38,7 @@ class Search:
     def __post_init__(self) -> None:
         whole_number("cells", self.cells)
         if self.reach_km is not None:
-            positive("max_distance_km", self.reach_km)
+            positive_number("max_distance_km", self.reach_km)
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,9 @@ class Reanalysis:
         # A window may begin two days before its date in UTC, and end two days after.
         before, after = (48, 48) if self.hourly else (0, 0)
         hours = np.broadcast_to(hours, (len(hours), len(dates)))
-        previous = np.concatenate([hours[:, :1], hours[:, :-1]], axis=1)
+        hours = np.stack([np.concatenate([hours[:, :1], hours[:, :-1]], axis=1), hours])
+        rule = DayRule(search.closed, np.rint(3600 * max(MAX_GAP_HOURS, self._step_hours)))
+        side = int(self.variable == "tasmin")
         offset, zone, blocks = places["utc_offset"].values, places["timezone"].values, []
         for start in range(0, len(dates), length):
             block = slice(start, start + length)
@@ -166,10 +170,7 @@ class Reanalysis:
             if first == last:
                 blocks.append(da.full(shape, np.nan, chunks=shape))
                 continue
-            windows = None
-            if self.hourly:
-                rule = self._step_hours, search.closed, self.variable == "tasmax"
-                windows = Windows(previous[:, block], hours[:, block], offset, zone, *rule)
+            windows = Windows(hours[..., block], offset, zone, rule, side) if self.hourly else None
             job = partial(daily_values, stamps[first:last], dates[block], picker, windows)
             values = part[first:last].rechunk(-1)
             blocks.append(values.map_blocks(job, drop_axis=2, chunks=shape, meta=np.empty((0, 0))))

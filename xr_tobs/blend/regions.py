@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from xr_tobs.blend.arguments import positive
 from xr_tobs.blend.targets import regular_axis
+from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import EARTH_RADIUS_KM, unit_vectors
 from xr_tobs.normalise import names
@@ -183,7 +183,7 @@ def _from_polygons(ds: xr.Dataset, polygons: Any, name_column: str | None) -> We
 
 def weights_for(ds: xr.Dataset, regions: Any, name_column: str | None = None) -> Weights:
     if isinstance(regions, Real):
-        step = positive("A cell size", regions)
+        step = positive_number("A cell size", regions)
         return _to_grid(ds, *(regular_axis(ds[key].values.ravel(), step) for key in ("lat", "lon")))
     if not isinstance(regions, xr.Dataset | xr.DataArray):
         return _from_polygons(ds, regions, name_column)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.compiled import compiled
-from xr_tobs.conventions.clock import reading_times, to_hours
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.days.kernels import DayRule, series_by_pattern
+from xr_tobs.days.to_daily import read_thermometer
 from xr_tobs.geometry import EARTH_RADIUS_KM
 
 _SAME_PLACE_KM = 1e-3
-_MIN_COVER = 0.9  # of a window's time steps
-_SECOND = 1 / 3600
 
 
 @dataclass(frozen=True)
@@ -66,32 +66,26 @@ def _weighted_means(
 
 @dataclass(frozen=True)
 class Windows:
-    previous_hours: np.ndarray  # (places or 1, dates), the hour of the reading on the day before
-    hours: np.ndarray
+    hours: np.ndarray  # (2, places or 1, dates): of the reading on the day before, and on the day
     utc_offset: np.ndarray  # (places,)
     timezone: np.ndarray
-    step_hours: float
-    closed: bool
-    maximum: bool
+    rule: DayRule
+    side: int  # 0 for the maximum, 1 for the minimum
 
     def reduce(self, series: np.ndarray, stamps: np.ndarray, dates: np.ndarray) -> np.ndarray:
-        """The extreme (places, dates) of each window; NaN where too much of it is missing."""
-        result = np.full((len(series), len(dates)), np.nan)
-        alike: dict[tuple, list[int]] = {}
-        for place, (offset, zone) in enumerate(zip(self.utc_offset, self.timezone, strict=True)):
-            if zone or np.isfinite(offset):
-                alike.setdefault((place % len(self.hours), np.nan_to_num(offset), zone), []).append(place)
-        for (row, *clock), places in alike.items():
-            start = reading_times(dates - np.timedelta64(1, "D"), self.previous_hours[row], *clock)
-            end = reading_times(dates, self.hours[row], *clock)
-            first = np.searchsorted(stamps, start + (-_SECOND if self.closed else _SECOND))
-            last = np.maximum(np.searchsorted(stamps, end + _SECOND), first)
-            values = np.pad(series[places], ((0, 0), (0, 1)), constant_values=np.nan)
-            edges = np.column_stack([first, last]).ravel()
-            extremes = (np.fmax if self.maximum else np.fmin).reduceat(values, edges, axis=1)[:, ::2]
-            present = np.add.reduceat(np.isfinite(values).astype(int), edges, axis=1)[:, ::2]
-            needed = _MIN_COVER * np.floor((end - start) / self.step_hours + _SECOND)
-            result[places] = np.where((last > first) & (present >= needed), extremes, np.nan)
+        """The extreme (places, dates) of each window, as `to_daily` forms it."""
+        result, seconds = np.full((len(series), len(dates)), np.nan), np.rint(3600 * stamps)[None]
+        alike: dict[tuple[int, float, str], list[int]] = {}
+        offsets = np.nan_to_num(self.utc_offset, nan=np.inf)  # unknown, as NaN is, but equal to itself
+        for place in np.flatnonzero(np.isfinite(series).any(axis=1)).tolist():
+            if self.timezone[place] or np.isfinite(offsets[place]):
+                key = place % self.hours.shape[1], offsets[place], self.timezone[place]
+                alike.setdefault(key, []).append(place)
+        for (row, offset, zone), places in alike.items():
+            clock = {"utc_offset": offset, "timezone": zone}
+            for which, times, values in series_by_pattern(series[places], seconds):
+                extremes = read_thermometer(values, times, clock, dates, self.hours[:, row], self.rule)
+                result[places[which]] = extremes[:, self.side]
         return result
 
 

@@ -1,27 +1,24 @@
 """Where to downscale to: any points or grid, as one flat list of places."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xr_tobs.blend.arguments import positive
 from xr_tobs.blend.reanalysis import Reanalysis
+from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import nearest
 from xr_tobs.normalise import names
+from xr_tobs.normalise.at_argument import as_places
 from xr_tobs.normalise.layout import Layout
-from xr_tobs.normalise.stations import per_station, positions, station_coords
-
-_NO_TIME = "no time"
+from xr_tobs.normalise.stations import per_station, station_coords
 
 
 @dataclass(frozen=True)
-class Targets:
+class Destination:
     places: xr.Dataset  # flat on `station`, with positions and clocks
     covariates: np.ndarray  # (places, covariates), in their own units
     sizes: dict[str, int]  # the result's dimensions of space
@@ -34,28 +31,6 @@ def regular_axis(centres: np.ndarray, step: float) -> np.ndarray:
     half = np.abs(np.diff(centres)).mean() / 2 if len(centres) > 1 else step / 2
     low, high = float(centres.min() - half), float(centres.max() + half)
     return low + step * (np.arange(max(int(np.ceil((high - low) / step - 1e-3)), 1)) + 0.5)
-
-
-def as_places(at: Any) -> xr.Dataset:
-    """A Dataset that has the positions of `at` and whatever it holds beside them."""
-    if isinstance(at, xr.DataArray):
-        at = at.coords.to_dataset() if at.name is None or at.name in at.coords else at.to_dataset()
-    elif isinstance(at, pd.DataFrame):
-        table = at.set_index("station") if "station" in at else at
-        at = xr.Dataset(
-            {key: ("station", table[key].to_numpy()) for key in table}, {"station": table.index.to_numpy()}
-        )
-    elif isinstance(at, Mapping) and not isinstance(at, xr.Dataset):
-        if len({np.size(values) for values in at.values() if np.ndim(values)}) > 1:
-            raise InputError(
-                "A dict gives points, so its entries must have one length. For a grid, pass "
-                "xr.Dataset(coords={'lat': ..., 'lon': ...})."
-            )
-        columns = np.broadcast_arrays(*(np.atleast_1d(values) for values in at.values()))
-        at = xr.Dataset({key: ("station", values.ravel()) for key, values in zip(at, columns, strict=True)})
-    if not isinstance(at, xr.Dataset) or not names.find(at, "lat") or not names.find(at, "lon"):
-        raise InputError("Places need lat and lon, in a Dataset, DataArray, DataFrame or dict.")
-    return at
 
 
 def _default_places(fit: xr.Dataset, source: Reanalysis, step: float | None) -> xr.Dataset:
@@ -126,25 +101,19 @@ def _with_clocks(places: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
     )
 
 
-def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Targets:
+def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Destination:
     own = at is None or isinstance(at, Real)
     others = [source.source] if own else []
     if own and not source.gridded and "covariate" in fit.dims:
         table = fit["covariate_value"].reset_coords(drop=True).to_dataset("covariate")
         others.append(table.assign(lat=fit["lat"].variable, lon=fit["lon"].variable))
-    at = _default_places(fit, source, None if at is None else positive("at", at)) if own else as_places(at)
-    lat, lon = (str(names.find(at, role)) for role in ("lat", "lon"))
-    space = tuple(str(dim) for dim in dict.fromkeys(at[lat].dims + at[lon].dims))
-    if len(space) > 2:
-        raise InputError(f"Places must be points or a grid, but lat and lon span {names.listing(space)}.")
-    layout = Layout(_NO_TIME, _NO_TIME, space, lat, lon)
-    if len(space) < 2:
-        places = xr.Dataset(coords=station_coords(at, layout)).drop_vars(
-            ["first_time", "last_time"], errors="ignore"
-        )
-        sizes, coords = {"station": places.sizes["station"]}, None
-    else:
-        places, sizes, coords = _grid(at, layout)
+    if own:
+        at = _default_places(fit, source, None if at is None else positive_number("at", at))
+    at, layout = as_places(at, paired=True)
+    gridded = len(layout.space) == 2
+    places = xr.Dataset(coords=station_coords(at.drop_attrs(deep=False) if gridded else at, layout))
+    places = places.drop_vars(["first_time", "last_time"], errors="ignore")
+    sizes, coords = _grid(at, layout, places) if gridded else ({"station": places.sizes["station"]}, None)
     if np.isnan(places["lat"].values + places["lon"].values).all():
         raise InputError("No place to downscale to has a position. Give them lat and lon.")
     wanted = fit["covariate"].values.astype(str).tolist() if "covariate" in fit.dims else []
@@ -152,28 +121,19 @@ def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Targets:
     covariates = np.array(columns, float).reshape(len(columns), places.sizes["station"]).T
     places = _with_clocks(places, fit)
     coords = coords or {str(key): value for key, value in places.variables.items()}
-    return Targets(places, covariates, sizes, coords, own)
+    return Destination(places, covariates, sizes, coords, own)
 
 
-def _grid(at: xr.Dataset, layout: Layout) -> tuple[xr.Dataset, dict[str, int], dict[str, xr.Variable]]:
-    lat, lon = positions(at, layout)
-    flat: dict[str, tuple] = {"lat": ("station", lat), "lon": ("station", lon)}
-    for role in ("elevation", "utc_offset", "timezone"):
-        if name := names.find(
-            at, role, [key for key in at.variables if set(at[key].dims) <= set(layout.space)]
-        ):
-            flat[name] = ("station", per_station(at, layout, name), at[name].attrs)
-    points = Layout(_NO_TIME, _NO_TIME, ("station",), "lat", "lon")
-    places = xr.Dataset(coords=station_coords(xr.Dataset(coords=flat), points))
+def _grid(
+    at: xr.Dataset, layout: Layout, places: xr.Dataset
+) -> tuple[dict[str, int], dict[str, xr.Variable]]:
+    """The result's dimensions and coordinates."""
     given = at.variables[layout.lat], at.variables[layout.lon]
     regular = all(variable.ndim == 1 for variable in given)
     dims = ("lat", "lon") if regular else layout.space
     sizes = {new: at.sizes[old] for new, old in zip(dims, layout.space, strict=True)}
     if regular:
-        return places, sizes, {key: xr.Variable(key, v.values) for key, v in zip(dims, given, strict=True)}
-    shape = tuple(sizes.values())
-    return (
-        places,
-        sizes,
-        {"lat": xr.Variable(dims, lat.reshape(shape)), "lon": xr.Variable(dims, lon.reshape(shape))},
-    )
+        return sizes, {key: xr.Variable(key, v.values) for key, v in zip(dims, given, strict=True)}
+    return sizes, {
+        key: xr.Variable(dims, places[key].values.reshape(*sizes.values())) for key in ("lat", "lon")
+    }

@@ -8,18 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.blend import layout
-from xr_tobs.blend.arguments import one_of, whole_number
 from xr_tobs.blend.downscaling import sound_residuals
-from xr_tobs.blend.fitting import Settings, fit_pairs
-from xr_tobs.blend.noise import day_keys
+from xr_tobs.blend.fitting import FitOptions, fit_pairs
 from xr_tobs.blend.posterior import RESIDUALS, Places
+from xr_tobs.conventions.arguments import one_of, whole_number
+from xr_tobs.conventions.cf import DIFFERENCE, NUMBER, ON_SCALE
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import DataWarning, InputError
 
 _TAILS = (0.025, 0.975)
 _DAYS_AT_ONCE = 1000
 
 
-def _predict(pairs: xr.Dataset, station: int, settings: Settings, samples: int, residuals: str) -> np.ndarray:
+def _predict(
+    pairs: xr.Dataset, station: int, settings: FitOptions, samples: int, residuals: str
+) -> np.ndarray:
     """The mean and the 95% interval (3, days) at one station, from a fit that never saw it."""
     others = pairs.drop_isel(station=station)
     with warnings.catch_warnings():
@@ -28,7 +31,7 @@ def _predict(pairs: xr.Dataset, station: int, settings: Settings, samples: int, 
     posterior, seen = layout.posterior_of(fit), sound_residuals(fit).values
     stations = layout.station_places(pairs)
     place = Places(stations.lat[[station]], stations.lon[[station]], stations.covariates[[station]])
-    reanalysis, days = pairs["reanalysis"].values[[station]], day_keys(pairs["time"].values)
+    reanalysis, days = pairs["reanalysis"].values[[station]], day_numbers(pairs["time"].values)
     wanted = np.flatnonzero(np.isfinite(reanalysis[0] + pairs[pairs.attrs["blend_variable"]].values[station]))
     result = np.full((3, len(days)), np.nan)
     for part in np.split(wanted, range(_DAYS_AT_ONCE, len(wanted), _DAYS_AT_ONCE)):
@@ -42,13 +45,13 @@ def _scores(result: xr.Dataset, observed: xr.DataArray, reanalysis: xr.DataArray
     predicted = result["predicted"].where(observed.notnull())
     inside = (observed >= result["lower"]) & (observed <= result["upper"])
     scores: dict[str, tuple[xr.DataArray, dict]] = {
-        "rmse": (((predicted - observed) ** 2).mean("time") ** 0.5, layout.DIFFERENCE),
-        "reanalysis_rmse": (((reanalysis - observed) ** 2).mean("time") ** 0.5, layout.DIFFERENCE),
-        "bias": ((predicted - observed).mean("time"), layout.DIFFERENCE),
-        "coverage": (inside.where(observed.notnull()).mean("time"), layout.NUMBER),
+        "rmse": (((predicted - observed) ** 2).mean("time") ** 0.5, DIFFERENCE),
+        "reanalysis_rmse": (((reanalysis - observed) ** 2).mean("time") ** 0.5, DIFFERENCE),
+        "bias": ((predicted - observed).mean("time"), DIFFERENCE),
+        "coverage": (inside.where(observed.notnull()).mean("time"), NUMBER),
         "days": (
             observed.count("time").astype(np.int32),
-            layout.NUMBER | {"long_name": "number of days scored"},
+            NUMBER | {"long_name": "number of days scored"},
         ),
     }
     for label, values in (("observed", observed), ("predicted", predicted)):
@@ -56,15 +59,15 @@ def _scores(result: xr.Dataset, observed: xr.DataArray, reanalysis: xr.DataArray
         columns = [table.mean(axis=1), *(table.quantile(tail, axis=1) for tail in _TAILS)]
         scores[f"{label}_statistic"] = (
             xr.DataArray(np.transpose(columns), dims=("station", "statistic")),
-            layout.ON_SCALE,
+            ON_SCALE,
         )
     difference = scores["observed_statistic"][0] - scores["predicted_statistic"][0]
-    scores["difference"] = difference, layout.DIFFERENCE | {"long_name": "observed minus predicted statistic"}
+    scores["difference"] = difference, DIFFERENCE | {"long_name": "observed minus predicted statistic"}
     variables = {name: (value.dims, value.values, attrs) for name, (value, attrs) in scores.items()}
     return result.assign(variables).assign_coords(statistic=["mean", "2.5%", "97.5%"])
 
 
-def cross_validate(pairs: xr.Dataset, settings: Settings, samples: int, residuals: str) -> xr.Dataset:
+def cross_validate(pairs: xr.Dataset, settings: FitOptions, samples: int, residuals: str) -> xr.Dataset:
     whole_number("samples", samples, 40)
     one_of("residuals", residuals, RESIDUALS)
     fitted = np.flatnonzero(pairs["blend_status"].values == 0)
@@ -83,7 +86,7 @@ def cross_validate(pairs: xr.Dataset, settings: Settings, samples: int, residual
     result.attrs = layout.result_attributes(whole)
     long_names = {"predicted": "mean", "lower": "2.5% quantile", "upper": "97.5% quantile"}
     for (name, long_name), values in zip(long_names.items(), predictions, strict=True):
-        attrs = {"long_name": f"{long_name} of the draws with the station left out"} | layout.ON_SCALE
+        attrs = {"long_name": f"{long_name} of the draws with the station left out"} | ON_SCALE
         result[name] = ("station", "time"), values, attrs
     scored = (whole["outlier_probability"] <= 0.5) & result["predicted"].notnull()
     return _scores(result, whole[variable].where(scored), whole["reanalysis"])

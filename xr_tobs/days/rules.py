@@ -1,20 +1,21 @@
 """How hourly values are read as days: as plain readings, or as by the thermometer behind some draws."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.days.kernels import DayRule
 from xr_tobs.days.thermometer import thermometer_at
 from xr_tobs.errors import InputError
 
+MAX_GAP_HOURS = 3.0
+
 
 def day_rule(hourly: xr.Dataset, closed: bool | None, max_gap: float | None) -> DayRule:
     """Draws behind a real thermometer's record are read as by it, unless `closed` is false."""
-    if max_gap is not None and not (isinstance(max_gap, Real) and float(max_gap) > 0):
-        raise InputError(f"max_gap must be a positive number of hours or None, not {max_gap!r}.")
+    seconds = np.inf if max_gap is None else 3600 * positive_number("max_gap", max_gap)
     drawn = hourly["tas"].attrs.get("extremes") == "continuous"
     closed = drawn if closed is None else bool(closed)
     if drawn and closed and np.isnan(hourly["lat"].values + hourly["lon"].values).all():
@@ -22,7 +23,7 @@ def day_rule(hourly: xr.Dataset, closed: bool | None, max_gap: float | None) -> 
             "These draws have no position, on which the thermometer's excess depends. Keep their lat and "
             "lon, or pass closed=False for the extremes of the hourly values."
         )
-    return DayRule(closed, np.inf if max_gap is None else max_gap * 3600.0, drawn and closed)
+    return DayRule(closed, seconds, drawn and closed)
 
 
 def thermometer_excess(seconds: np.ndarray, station: Any, rule: DayRule) -> np.ndarray | None:

@@ -19,7 +19,7 @@ from xr_tobs.days.blocks import (
     with_clocks,
 )
 from xr_tobs.days.kernels import SUMS, DayRule, period_sums
-from xr_tobs.days.rules import day_rule, thermometer_excess
+from xr_tobs.days.rules import MAX_GAP_HOURS, day_rule, thermometer_excess
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish
 from xr_tobs.normalise import restore
@@ -128,7 +128,7 @@ def summaries(
     freq: str | None = None,
     *,
     closed: bool | None = None,
-    max_gap: float | None = 3.0,
+    max_gap: float | None = MAX_GAP_HOURS,
     same_days: bool = False,
 ) -> xr.Dataset:
     """Means of the daily record that an observer at each of `hours` would have made, for each draw.

@@ -17,7 +17,7 @@ from xr_tobs.days.blocks import (
     with_clocks,
 )
 from xr_tobs.days.kernels import DayRule, window_extremes
-from xr_tobs.days.rules import day_rule, thermometer_excess
+from xr_tobs.days.rules import MAX_GAP_HOURS, day_rule, thermometer_excess
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish, with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table, restore
@@ -27,9 +27,10 @@ from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
 from xr_tobs.normalise.stations import in_standard_time
 
 
-def _read_thermometer(
+def read_thermometer(
     values: np.ndarray, times: np.ndarray, station: Any, dates: np.ndarray, hours: np.ndarray, rule: DayRule
 ) -> np.ndarray:
+    """Maxima and minima (draw, 2, date) of ``values(time, draw)``; `hours` are yesterday's and today's."""
     yesterday, today = hours
     start = reading_seconds(dates - DAY, np.where(np.isnan(yesterday), today, yesterday), station)
     end = reading_seconds(dates, today, station)
@@ -64,7 +65,7 @@ def to_daily(
     hour: float | str | xr.DataArray,
     *,
     closed: bool | None = None,
-    max_gap: float | None = 3.0,
+    max_gap: float | None = MAX_GAP_HOURS,
 ) -> xr.Dataset:
     """The max and min of the readings in (previous observation, this observation] for each date.
 
@@ -101,7 +102,7 @@ def to_daily(
     hours = table.variable.set_dims(("station", "time")).data.astype(float)
     hours = broadcast(hours, (hourly.sizes["station"], len(dates)), chunks)
     previous = np.concatenate([hours[:, :1], hours[:, :-1]], axis=1) if "time" in table.dims else hours
-    job = DayJob(partial(_read_thermometer, rule=rule), (2,), len, tas.dtype)
+    job = DayJob(partial(read_thermometer, rule=rule), (2,), len, tas.dtype)
     extremes = map_days(hourly, dates, job, np.stack([previous, hours]))
     if not lazy and np.isnan(extremes).all():
         warn(f"No day has enough readings, with max_gap={max_gap} hours. For sparse readings, raise it.")

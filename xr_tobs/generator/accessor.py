@@ -45,9 +45,11 @@ class GeneratorMethods:
             Seeds the filling of gaps.
         """
         from xr_tobs.generator.fit import fit_generator
-        from xr_tobs.generator.model import Settings
+        from xr_tobs.generator.model import ModelOptions
 
-        settings = Settings(harmonics, drift, elevation, weather, gaps, space_bandwidth, time_bandwidth, seed)
+        settings = ModelOptions(
+            harmonics, drift, elevation, weather, gaps, space_bandwidth, time_bandwidth, seed
+        )
         return fit_generator(self._ds, settings, covariates)
 
     def simulate(

@@ -1,44 +1,23 @@
-"""The arguments that users give, checked and brought to one form: counts, dates, places and covariates."""
+"""The arguments that users give, checked and brought to one form: dates, places and covariates."""
 
 from collections.abc import Mapping
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.cf import LATITUDE, LONGITUDE
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import InputError
-from xr_tobs.generator.days import GREGORIAN_YEAR, Days, day_numbers
+from xr_tobs.generator.days import GREGORIAN_YEAR, Days
 from xr_tobs.generator.fields import Places
 from xr_tobs.normalise import names
 from xr_tobs.normalise.arrays import labels
-from xr_tobs.normalise.layout import Layout
+from xr_tobs.normalise.at_argument import as_places
 from xr_tobs.normalise.stations import as_text, station_coords
 
 _YEAR_LENGTHS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
-
-
-def whole_number(value: Any, name: str, least: int, most: float = np.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        limits = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
-        raise InputError(f"{name} must be a whole number {limits}, not {value!r}.")
-    return int(value)
-
-
-def number_or_none(value: Any, name: str, least: float = -np.inf) -> float | None:
-    if value is not None and not (
-        isinstance(value, Real) and np.isfinite(float(value)) and float(value) >= least
-    ):
-        limit = f" of at least {least:g}" if np.isfinite(least) else ""
-        raise InputError(f"{name} must be a number{limit}, or left out, not {value!r}.")
-    return None if value is None else float(value)
-
-
-def one_of(value: Any, name: str, choices: tuple[Any, ...]) -> Any:
-    if np.ndim(value) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
-    return choices[choices.index(value)]
 
 
 def _text_dates(time: Any) -> np.ndarray:
@@ -83,7 +62,7 @@ def as_dates(time: Any) -> tuple[pd.Index, Days]:
     return index, days
 
 
-class Targets(NamedTuple):
+class LabelledPlaces(NamedTuple):
     """Places in a row, and how to label them again."""
 
     places: Places
@@ -91,41 +70,16 @@ class Targets(NamedTuple):
     coords: dict[str, xr.Variable]
 
 
-def _as_dataset(at: Any) -> xr.Dataset:
-    if isinstance(at, xr.DataArray):
-        return at.to_dataset(name=at.name if at.name is not None and at.name not in at.coords else "values")
-    if isinstance(at, Mapping) and not isinstance(at, xr.Dataset):
-        try:
-            if any(isinstance(value, xr.DataArray) for value in at.values()):
-                return xr.Dataset(coords=at)
-            columns = np.broadcast_arrays(*map(np.atleast_1d, at.values()))
-            at = pd.DataFrame(dict(zip(at, columns, strict=True)))
-        except ValueError:
-            raise InputError(
-                "The lists in `at` must have one value for each point. For a grid, give "
-                "xr.Dataset(coords={'lat': ..., 'lon': ...})."
-            ) from None
-    if isinstance(at, pd.DataFrame):
-        return (at.set_index("station") if "station" in at else at.rename_axis("station")).to_xarray()
-    if not isinstance(at, xr.Dataset):
-        raise InputError(
-            f"`at` must be a Dataset, DataFrame or dict with lat and lon, not a {type(at).__name__}."
-        )
-    return at
-
-
-def as_targets(at: Any) -> Targets:
+def as_targets(at: Any) -> LabelledPlaces:
     """Points, where lat and lon share a dimension, or else a grid."""
-    ds = _as_dataset(at)
-    lat, lon, elevation = (names.find(ds, role) for role in Places._fields)
-    if lat is None or lon is None:
-        raise InputError(f"`at` needs lat and lon, but has {names.listing(ds.variables)}.")
-    if not (space := tuple(map(str, dict.fromkeys((*ds[lat].dims, *ds[lon].dims))))):
+    ds, layout = as_places(at)
+    space, lat, lon, elevation = layout.space, str(layout.lat), str(layout.lon), names.find(ds, "elevation")
+    if not space:
         ds = ds.reset_coords([name for name in (lat, lon, elevation) if name in ds.coords])
         return as_targets(ds.expand_dims("station"))
     sizes = {dim: ds.sizes[dim] for dim in space}
-    if len(space) > 2 or {"time", "sample"} & set(space) or 0 in sizes.values():
-        raise InputError(f"lat and lon in `at` must span one or two dimensions of space, not {sizes}.")
+    if {"time", "sample"} & set(space):
+        raise InputError(f"lat and lon in `at` must span dimensions of space, not {sizes}.")
     kept = {name: ds.variables[name] for name in (lat, lon)}
     if elevation is not None:
         height = ds[elevation].squeeze(
@@ -134,24 +88,21 @@ def as_targets(at: Any) -> Targets:
         if not set(height.dims) <= set(space):
             raise InputError(f"{elevation!r} in `at` must be on {space}, but is on {height.dims}.")
         kept[elevation] = height.variable
-    flat = station_coords(
-        xr.Dataset(kept), Layout(time="time", time_dim="time", space=space, lat=lat, lon=lon)
-    )
+    flat = station_coords(xr.Dataset(kept), layout)
     places = Places(*(flat[name].values for name in Places._fields))
     if np.isnan(places.lat + places.lon).all():
         raise InputError("`at` has no known position. Give lat and lon in degrees.")
     coords = {dim: ds.variables[dim].to_base_variable() for dim in space if dim in ds.variables}
-    for role, name, units in (("latitude", lat, "degrees_north"), ("longitude", lon, "degrees_east")):
-        attrs = {"standard_name": role, "units": units}
+    for name, attrs in ((lat, LATITUDE), (lon, LONGITUDE)):
         coords[name] = xr.Variable(ds[name].dims, labels(ds.variables[name]), attrs)
     if elevation is not None:
         coords["elevation"] = xr.Variable(space, places.elevation.reshape(*sizes.values()))
     if space == ("station",):
         coords.setdefault("station", flat["station"])
-    return Targets(places, sizes, coords)
+    return LabelledPlaces(places, sizes, coords)
 
 
-def _on_places(covariate: xr.DataArray, name: str, targets: Targets) -> xr.DataArray:
+def _on_places(covariate: xr.DataArray, name: str, targets: LabelledPlaces) -> xr.DataArray:
     for dim in set(targets.sizes) & set(map(str, covariate.dims)):
         if dim in covariate.indexes and dim in targets.coords:
             have, want = covariate[dim].values, targets.coords[dim].values
@@ -169,7 +120,7 @@ def _on_places(covariate: xr.DataArray, name: str, targets: Targets) -> xr.DataA
     return covariate
 
 
-def covariate_table(covariate: Any, name: str, targets: Targets, wanted: Days) -> Any:
+def covariate_table(covariate: Any, name: str, targets: LabelledPlaces, wanted: Days) -> Any:
     """One covariate as (places or 1, wanted days), NaN on days that it lacks, and lazy if it is."""
     if not isinstance(covariate, xr.DataArray) or "time" not in covariate.indexes:
         raise InputError(f"The covariate {name!r} must be a DataArray with a time coordinate.")

@@ -25,10 +25,6 @@ class Days(NamedTuple):
         return (self.year % 1 * DAYS_OF_YEAR).astype(np.intp)
 
 
-def day_numbers(dates: np.ndarray) -> np.ndarray:
-    return dates.astype("datetime64[D]").astype(np.int64)
-
-
 def sum_by_slot(values: np.ndarray, slot: np.ndarray) -> np.ndarray:
     """Sums of (..., time) over the days of each slot, as (..., 365)."""
     rows = values.reshape(-1, values.shape[-1])

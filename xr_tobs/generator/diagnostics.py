@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from xr_tobs.conventions.arguments import number_or_none, whole_number
+from xr_tobs.conventions.cf import DIFFERENCE, NUMBER, ON_SCALE
 from xr_tobs.errors import InputError
 from xr_tobs.generator import climate, storage
-from xr_tobs.generator.arguments import number_or_none, whole_number
 from xr_tobs.generator.fit import centred, station_targets
-from xr_tobs.generator.gaps import pair_correlations
-from xr_tobs.generator.storage import DIFFERENCE, EXTREMES, NUMBER, ON_SCALE
+from xr_tobs.generator.storage import EXTREMES
 from xr_tobs.io.cf import finish
+from xr_tobs.overlaps import pair_correlations
 
 PAIR_KINDS = ("tasmin", "tasmax", "cross")
 _FEWEST_DAYS_IN_MONTH = 20
@@ -83,7 +84,7 @@ def _result(fit: xr.Dataset, variables: dict[str, Any], coords: dict[str, Any]) 
 
 def autocorrelation(fit: xr.Dataset, lags: int = 20) -> xr.Dataset:
     fit = loaded(fit)
-    lag = np.arange(1, whole_number(lags, "lags", 1, fit.sizes["time"] - 1) + 1)
+    lag = np.arange(1, whole_number("lags", lags, 1, fit.sizes["time"] - 1) + 1)
     residual = storage.stored(fit, "residual")
     values, observed = np.nan_to_num(residual).astype(float), np.isfinite(residual)
 
@@ -125,11 +126,11 @@ def monthly(fit: xr.Dataset, samples: int = 1, seed: int | None = 0) -> xr.Datas
 def pairs(
     fit: xr.Dataset, months: Any = None, fewest_days: int = 200, samples: int = 1, seed: int | None = 0
 ) -> xr.Dataset:
-    fit, fewest_days = loaded(fit), whole_number(fewest_days, "fewest_days", 2)
+    fit, fewest_days = loaded(fit), whole_number("fewest_days", fewest_days, 2)
     chosen = (
         range(1, 13)
         if months is None
-        else [whole_number(month, "A month", 1, 12) for month in np.ravel(months)]
+        else [whole_number("A month", month, 1, 12) for month in np.ravel(months)]
     )
     days, count = np.isin(fit["time"].dt.month.values, chosen), fit.sizes["station"]
 
@@ -179,7 +180,7 @@ def extremes(fit: xr.Dataset, samples: int = 1, seed: int | None = 0) -> xr.Data
 
 
 def exceedances(fit: xr.Dataset, quantile: float = 0.9, samples: int = 1, seed: int | None = 0) -> xr.Dataset:
-    if not 0.5 <= (number_or_none(quantile, "quantile") or 0) < 1:
+    if not 0.5 <= (number_or_none("quantile", quantile) or 0) < 1:
         raise InputError(
             f"quantile must be at least 0.5 and below 1, not {quantile!r}; cold uses 1 - quantile."
         )

@@ -8,19 +8,14 @@ import dask.array
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import number_or_none, one_of, whole_number
+from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.generator import climate, storage
-from xr_tobs.generator.arguments import (
-    Targets,
-    as_covariates,
-    covariate_table,
-    number_or_none,
-    one_of,
-    whole_number,
-)
+from xr_tobs.generator.arguments import LabelledPlaces, as_covariates, covariate_table
 from xr_tobs.generator.days import Days
 from xr_tobs.generator.fields import FEWEST_FOR_ELEVATION, Places, shows_elevation
-from xr_tobs.generator.model import Settings, fit_model
+from xr_tobs.generator.model import ModelOptions, fit_model
 from xr_tobs.io.cf import finish
 from xr_tobs.normalise import as_daily, checks_enabled, daily_problem
 from xr_tobs.normalise.names import listing
@@ -53,7 +48,7 @@ def _fit_arrays(
     ids: np.ndarray,
     stations: Places,
     record: Days,
-    settings: Settings,
+    settings: ModelOptions,
     check: bool,
 ) -> dict[str, np.ndarray]:
     """Every variable of `storage.VARIABLES`."""
@@ -102,25 +97,25 @@ def _fit_arrays(
     }
 
 
-def _checked(settings: Settings) -> Settings:
-    return Settings(
-        harmonics=whole_number(settings.harmonics, "harmonics", 0, 24),
-        drift=one_of(settings.drift, "drift", (True, False)),
-        elevation=one_of(settings.elevation, "elevation", (None, True, False)),
-        weather=one_of(settings.weather, "weather", ("kernel", "stationary")),
-        gaps=one_of(settings.gaps, "gaps", ("fill", "skip")),
-        space_bandwidth=number_or_none(settings.space_bandwidth, "space_bandwidth (km)", 0.001),
-        time_bandwidth=number_or_none(settings.time_bandwidth, "time_bandwidth (days)", 0.5),
-        seed=whole_number(settings.seed, "seed", 0),
+def _checked(settings: ModelOptions) -> ModelOptions:
+    return ModelOptions(
+        harmonics=whole_number("harmonics", settings.harmonics, 0, 24),
+        drift=one_of("drift", settings.drift, (True, False)),
+        elevation=one_of("elevation", settings.elevation, (None, True, False)),
+        weather=one_of("weather", settings.weather, ("kernel", "stationary")),
+        gaps=one_of("gaps", settings.gaps, ("fill", "skip")),
+        space_bandwidth=number_or_none("space_bandwidth (km)", settings.space_bandwidth, 0.001),
+        time_bandwidth=number_or_none("time_bandwidth (days)", settings.time_bandwidth, 0.5),
+        seed=checked_seed(settings.seed),
     )
 
 
-def station_targets(ds: xr.Dataset) -> Targets:
+def station_targets(ds: xr.Dataset) -> LabelledPlaces:
     coords = {str(name): coord.variable for name, coord in ds.coords.items() if coord.dims == ("station",)}
-    return Targets(storage.places_of(ds), {"station": ds.sizes["station"]}, coords)
+    return LabelledPlaces(storage.places_of(ds), {"station": ds.sizes["station"]}, coords)
 
 
-def fit_generator(ds: xr.Dataset, settings: Settings, covariates: Any = None) -> xr.Dataset:
+def fit_generator(ds: xr.Dataset, settings: ModelOptions, covariates: Any = None) -> xr.Dataset:
     settings = _checked(settings)
     daily = as_daily(ds)
     if extra := set(daily["tasmax"].dims) - {"station", "time"}:

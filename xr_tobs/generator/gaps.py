@@ -5,24 +5,15 @@ that is most of the record, and it makes neighbours look far more alike than the
 the station's own variance and correlations, which are known from the years that it shares with the others.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.linalg import lapack
 
 from xr_tobs.generator.days import season_of
+from xr_tobs.overlaps import alike_columns, pair_correlations
 
 _SEASONS = 6
 _PRIOR_DAYS = 30  # a pair needs this many shared days for its own correlation to count as much as the prior
 _SMALLEST_EIGENVALUE = 0.03
-
-
-def pair_correlations(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Correlations about zero of (series, time) over the days that each pair shares, and their number."""
-    observed = np.isfinite(series).astype(float)
-    values = np.nan_to_num(series).astype(float)
-    squares = values**2 @ observed.T
-    return values @ values.T / np.sqrt(np.maximum(squares * squares.T, 1e-300)), observed @ observed.T
 
 
 def _by_distance(correlation: np.ndarray, trust: np.ndarray, between_km: np.ndarray) -> np.ndarray:
@@ -63,15 +54,6 @@ def _annual_correlation(series: np.ndarray, between_km: np.ndarray) -> np.ndarra
     return _completed(correlation, shared, prior)
 
 
-def same_gaps(observed: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each distinct row of `observed` (time, series), with the days that have it."""
-    days: dict[bytes, list[int]] = {}
-    for day, row in enumerate(np.packbits(observed, axis=1)):
-        days.setdefault(row.tobytes(), []).append(day)
-    for group in days.values():
-        yield observed[group[0]], np.array(group)
-
-
 def _solve(matrix: np.ndarray, kept: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return lapack.dposv(matrix[kept][:, kept], rows.T, lower=True)[1].T
 
@@ -87,8 +69,8 @@ def conditional_draws(values: np.ndarray, correlation: np.ndarray, rng: np.rando
     error = np.where(observed, values - draws, 0)
     precision = np.linalg.inv(correlation)
     pull, weights = error @ precision, np.zeros_like(error)
-    for seen, days in same_gaps(observed):
-        known, missing = np.flatnonzero(seen), np.flatnonzero(~seen)
+    for known, days in alike_columns(observed.T):
+        missing = np.flatnonzero(~observed[days[0]])
         if len(missing) > len(known) > 0:
             weights[days[:, None], known] = _solve(correlation, known, error[days[:, None], known])
         elif len(known) >= len(missing) > 0:

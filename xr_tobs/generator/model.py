@@ -15,7 +15,7 @@ from xr_tobs.generator.kriging import Separations
 _SAME_PLACE_KM, _SAME_HEIGHT_M = 0.01, 10.0
 
 
-class Settings(NamedTuple):
+class ModelOptions(NamedTuple):
     harmonics: int
     drift: bool
     elevation: bool | None
@@ -40,7 +40,7 @@ class Local(NamedTuple):
 class Model:
     """The stations that could be fitted. The arrays are described in `xr_tobs.generator.storage`."""
 
-    settings: Settings
+    settings: ModelOptions
     stations: Places
     record: Days
     coefficient: np.ndarray
@@ -177,7 +177,9 @@ def _fit_stationary(residual: np.ndarray, slot: np.ndarray, between_km: np.ndarr
     return np.array([stationary.fit(part, Separations(between_km)) for part in parts])
 
 
-def fit_model(climates: climate.StationClimate, stations: Places, record: Days, settings: Settings) -> Model:
+def fit_model(
+    climates: climate.StationClimate, stations: Places, record: Days, settings: ModelOptions
+) -> Model:
     """The spatial part of the fit, from the stations' climates stacked along their second-last axes."""
     between_km = stations.distances_km(stations)
     days = _has_weather(climates.residual)

@@ -8,17 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.arguments import number_or_none, whole_number
+from xr_tobs.conventions.cf import flag_attributes
+from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.errors import InputError
 from xr_tobs.generator import climate, draws, noise, stationary, storage
-from xr_tobs.generator.arguments import (
-    Targets,
-    as_covariates,
-    as_dates,
-    as_targets,
-    covariate_table,
-    number_or_none,
-    whole_number,
-)
+from xr_tobs.generator.arguments import LabelledPlaces, as_covariates, as_dates, as_targets, covariate_table
 from xr_tobs.generator.days import GREGORIAN_YEAR, Days
 from xr_tobs.generator.fields import Places
 from xr_tobs.generator.fit import station_targets
@@ -31,12 +26,10 @@ BLOCK_VALUES = 2**22
 _TYPICAL_SPIN_UP = 60
 _SWAPPED = {
     "long_name": "whether the drawn maximum was below the minimum, so that the two were exchanged",
-    "flag_values": np.array([0, 1], np.int8),
-    "flag_meanings": "as_drawn swapped",
-}
+} | flag_attributes(("as_drawn", "swapped"))
 
 
-def targets_for(fit: xr.Dataset, at: Any) -> Targets:
+def targets_for(fit: xr.Dataset, at: Any) -> LabelledPlaces:
     """The places that `at` names, or else the stations."""
     if at is None:
         return station_targets(fit)
@@ -114,7 +107,7 @@ def _covariates(fit: xr.Dataset, covariates: Any, at_stations: bool) -> dict[str
 def _forcing(
     fit: xr.Dataset,
     given: dict[str, Any],
-    targets: Targets,
+    targets: LabelledPlaces,
     days: Days,
     time_chunks: tuple[int, ...],
     places: int,
@@ -145,7 +138,7 @@ def _forcing(
 
 def _draw(
     fit: xr.Dataset,
-    targets: Targets,
+    targets: LabelledPlaces,
     at_stations: bool,
     days: Days,
     samples: int,
@@ -216,11 +209,10 @@ def simulate(
     storage.settings_of(fit)
     if copy_gaps and at is not None:
         raise InputError("Only the stations have gaps to copy. Leave out `at`, or copy_gaps.")
-    samples = whole_number(samples, "samples", 1)
-    seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole_number(seed, "seed", 0)
-    terms = None if terms is None else whole_number(terms, "terms", 1, 1024)
+    samples, seed = whole_number("samples", samples), checked_seed(seed)
+    terms = None if terms is None else whole_number("terms", terms, 1, 1024)
     index, days = as_dates(fit.indexes["time"] if time is None else time)
-    request = draws.Request(seed, days.year_length, terms, number_or_none(drift_year, "drift_year"))
+    request = draws.Request(seed, days.year_length, terms, number_or_none("drift_year", drift_year))
     targets, order = targets_for(fit, at), np.argsort(days.number)
     drawn = _draw(
         fit, targets, at is None, days._replace(number=days.number[order]), samples, request, covariates

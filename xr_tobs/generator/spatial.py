@@ -7,16 +7,18 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from xr_tobs.conventions.arguments import whole_number
+from xr_tobs.conventions.cf import DIFFERENCE, NUMBER, SQUARED
 from xr_tobs.errors import InputError
 from xr_tobs.generator import storage
-from xr_tobs.generator.arguments import Targets, as_targets, whole_number
+from xr_tobs.generator.arguments import LabelledPlaces, as_targets
 from xr_tobs.generator.days import DAYS_OF_YEAR
 from xr_tobs.generator.diagnostics import loaded
 from xr_tobs.generator.fields import Interpolator, Places
 from xr_tobs.generator.fit import station_targets
 from xr_tobs.generator.model import Model
 from xr_tobs.generator.simulate import localise, targets_for
-from xr_tobs.generator.storage import DIFFERENCE, EXTREMES, NUMBER, SQUARED
+from xr_tobs.generator.storage import EXTREMES
 from xr_tobs.io.cf import finish
 from xr_tobs.normalise.names import listing
 from xr_tobs.normalise.stations import as_text
@@ -33,10 +35,10 @@ def _tiles(places: Places) -> list[Places]:
 
 
 def _slot(day_of_year: int) -> int:
-    return min(whole_number(day_of_year, "day_of_year", 1, 366), DAYS_OF_YEAR) - 1
+    return min(whole_number("day_of_year", day_of_year, 1, 366), DAYS_OF_YEAR) - 1
 
 
-def _result(fit: xr.Dataset, targets: Targets, variables: dict[str, Any], **coords: Any) -> xr.Dataset:
+def _result(fit: xr.Dataset, targets: LabelledPlaces, variables: dict[str, Any], **coords: Any) -> xr.Dataset:
     """Variables given as (dims, values, long name, attributes), with the places in a row on the last axis."""
     shaped = {
         name: (

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, special
 from scipy.linalg import lapack
 
-from xr_tobs.generator.gaps import same_gaps
 from xr_tobs.generator.kriging import SMOOTHNESS_BOUNDS, Process, Separations
+from xr_tobs.overlaps import alike_columns
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 PARAMETERS = (
@@ -67,15 +67,11 @@ def _groups(values: np.ndarray) -> list[tuple[np.ndarray, int, np.ndarray]]:
     """
     observed = np.isfinite(values)
     affordable = int(np.clip(2e8 / observed.sum(axis=1).mean() ** 3, 100, 600))
-    if len(list(same_gaps(observed))) > affordable:
+    if len(list(alike_columns(observed.T))) > affordable:
         values = values[np.linspace(0, len(values) - 1, affordable).astype(int)]
     return [
-        (
-            np.flatnonzero(seen),
-            len(days),
-            np.transpose(np.linalg.qr(values[days][:, seen].astype(float), mode="r")),
-        )
-        for seen, days in same_gaps(np.isfinite(values))
+        (seen, len(days), np.transpose(np.linalg.qr(values[days][:, seen].astype(float), mode="r")))
+        for seen, days in alike_columns(np.isfinite(values).T)
     ]
 
 

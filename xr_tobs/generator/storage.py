@@ -6,22 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.cf import DIFFERENCE, NUMBER, SQUARED, flag_attributes
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import InputError
 from xr_tobs.generator import stationary
-from xr_tobs.generator.days import DAYS_OF_YEAR, Days, day_numbers
+from xr_tobs.generator.days import DAYS_OF_YEAR, Days
 from xr_tobs.generator.fields import MEAN_MODELS, Places
 from xr_tobs.generator.kriging import Process
-from xr_tobs.generator.model import Model, Settings
+from xr_tobs.generator.model import Model, ModelOptions
 from xr_tobs.io.cf import check_format
 from xr_tobs.normalise.arrays import labels
 from xr_tobs.normalise.stations import as_text
 
 EXTREMES = ("tasmin", "tasmax")
-ON_SCALE = {"units": "degC", "units_metadata": "temperature: on_scale"}
-DIFFERENCE = {"units": "degC", "units_metadata": "temperature: difference"}
-SQUARED = {"units": "K2", "units_metadata": "temperature: difference"}
-NUMBER = {"units": "1"}
-STATUS = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "fitted skipped"}
 
 _BY_TERM, _BY_DAY = ("extreme", "station", "term"), ("extreme", "station", "time")
 _BY_SEASON = ("extreme", "station", "day_of_year")
@@ -29,7 +26,7 @@ _PROCESS = ("mean_model", "process_parameter")
 
 # name: dimensions, type, long name, other attributes
 VARIABLES: dict[str, tuple[tuple[str, ...], Any, str, dict[str, Any]]] = {
-    "status": (("station",), np.int8, "outcome for the station", STATUS),
+    "status": (("station",), np.int8, "outcome for the station", flag_attributes(("fitted", "skipped"))),
     "status_reason": (("station",), "U400", "why the station was skipped", {}),
     "regression": (_BY_TERM, float, "least-squares coefficient", {}),
     "coefficient": (_BY_TERM, float, "coefficient of the mean, or of departures from it", {}),
@@ -59,7 +56,7 @@ MODEL_ARRAYS = tuple(field.name for field in fields(Model) if field.name in VARI
 _CHOICES = {"true": True, "false": False, "auto": None}
 
 
-def settings_attrs(settings: Settings) -> dict[str, Any]:
+def settings_attrs(settings: ModelOptions) -> dict[str, Any]:
     words = {value: word for word, value in _CHOICES.items()}
     return {
         "generator_harmonics": settings.harmonics,
@@ -70,7 +67,7 @@ def settings_attrs(settings: Settings) -> dict[str, Any]:
     }
 
 
-def settings_of(fit: xr.Dataset) -> Settings:
+def settings_of(fit: xr.Dataset) -> ModelOptions:
     """How the generator was fitted; raises if the Dataset is not one."""
     check_format(fit)
     if "generator_weather" not in fit.attrs or "coefficient" not in fit:
@@ -84,9 +81,9 @@ def settings_of(fit: xr.Dataset) -> Settings:
     if fit.sizes["time"] != fit.attrs["generator_days"]:
         raise InputError("The generator's record was cut. Keep the fit whole, or fit the shorter record.")
     harmonics, drift, elevation, weather, gaps = (
-        fit.attrs[f"generator_{name}"] for name in Settings._fields[:5]
+        fit.attrs[f"generator_{name}"] for name in ModelOptions._fields[:5]
     )
-    return Settings(int(harmonics), drift == "true", _CHOICES[elevation], weather, gaps)
+    return ModelOptions(int(harmonics), drift == "true", _CHOICES[elevation], weather, gaps)
 
 
 def places_of(ds: xr.Dataset) -> Places:
@@ -107,7 +104,7 @@ def stored(fit: xr.Dataset, name: str) -> Any:
 
 
 def model_from_arrays(
-    arrays: dict[str, np.ndarray], stations: Places, record: Days, settings: Settings
+    arrays: dict[str, np.ndarray], stations: Places, record: Days, settings: ModelOptions
 ) -> Model:
     fitted = arrays["status"] == 0
     if not fitted.any():

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.cf import default_attributes
 from xr_tobs.errors import InputError
-from xr_tobs.io.cf_attributes import default_attributes
 from xr_tobs.io.disk import whole_file
 from xr_tobs.version import __version__
 

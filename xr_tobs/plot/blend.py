@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import one_of
+from xr_tobs.days.dates import span_of
 from xr_tobs.errors import InputError
-from xr_tobs.plot.backend import pyplot
+from xr_tobs.plot import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,10 +16,6 @@ if TYPE_CHECKING:
 
 _WORDS = {"tasmax": "Daily maximum", "tasmin": "Daily minimum"}
 _BAND = (0.025, 0.975)
-
-
-def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
-    return ax if ax is not None else pyplot().subplots(figsize=size, layout="constrained")[1]
 
 
 def _station_index(ds: xr.Dataset, station: str | None) -> int:
@@ -39,8 +37,7 @@ def _during(ds: xr.Dataset, time: Any) -> xr.Dataset:
     except (KeyError, ValueError, TypeError):
         dates = np.empty(0)
     if not len(dates):
-        span = " to ".join(np.datetime_as_string(ds["time"].values[[0, -1]], "D"))
-        raise InputError(f"time={time!r} selects no day. Choose from {span}.")
+        raise InputError(f"time={time!r} selects no day. Choose from {span_of(ds['time'].values)}.")
     return ds.sel(time=dates)
 
 
@@ -60,12 +57,6 @@ def _one_station(
 
 def _label(variable: str) -> str:
     return f"{_WORDS[variable]} (°C)"
-
-
-def _diagonal(ax: "Axes") -> None:
-    limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
-    ax.axline((limits[0], limits[0]), slope=1, color="0.3", linewidth=0.8)
-    ax.set(xlim=limits, ylim=limits, aspect="equal")
 
 
 class BlendPlots:
@@ -89,7 +80,7 @@ class BlendPlots:
         observed, outlier = record[variable].values, record["outlier_probability"].values > 0.5
         kept, mean = np.where(outlier, np.nan, observed), draws.mean(axis=0)
         filled = np.isnan(kept) & np.isfinite(mean)
-        ax = _axes(ax, (10, 3.8))
+        (ax,) = style.panels(ax, (10, 3.8))
         ax.plot(dates, record["reanalysis"].values, color="0.75", linewidth=0.7, label="Reanalysis")
         ax.plot(dates, kept, ".-", color="black", linewidth=0.7, markersize=1.5, label="Observed")
         band = np.quantile(draws[:, filled], _BAND, axis=0).reshape(2, -1)
@@ -110,12 +101,11 @@ class BlendPlots:
         if not sound.any():
             raise InputError(f"{name} took no part in the fit. Choose another station.")
         observed, ranked = np.sort(record[variable].values[sound]), np.sort(draws[:, sound], axis=1)
-        ax = _axes(ax, (4.8, 4.8))
+        (ax,) = style.panels(ax, (4.8, 4.8))
         ax.fill_between(observed, *np.quantile(ranked, _BAND, axis=0), alpha=0.25, label="95% interval")
         ax.plot(observed, ranked.mean(axis=0), ".", markersize=3, label="Mean")
-        _diagonal(ax)
         title = f"{name}: {_WORDS[variable].lower()}"
-        ax.set(xlabel="Observed, ranked (°C)", ylabel="Predicted, ranked (°C)", title=title)
+        style.diagonal(ax, xlabel="Observed, ranked (°C)", ylabel="Predicted, ranked (°C)", title=title)
         ax.legend(frameon=False)
         return ax
 
@@ -128,13 +118,14 @@ class BlendPlots:
         variable, x = record.attrs["blend_variable"], record["reanalysis"]
         outlier = record["outlier_probability"] > 0.5
         line = record["station_mean"].mean() + record["slope"].mean() * (x - record["reanalysis_centre"])
-        ax = _axes(ax, (4.8, 4.8))
+        (ax,) = style.panels(ax, (4.8, 4.8))
         ax.plot(x[~outlier], record[variable][~outlier], ".", color="0.6", markersize=2, label="Observed")
         ax.plot(x[outlier], record[variable][outlier], "x", color="C3", label="Outlier")
         ax.plot(x, line, color="C0", label="Linear part")
         ax.plot(x, record["fitted_mean"], color="C1", label="Mean")
-        _diagonal(ax)
-        ax.set(xlabel="Reanalysis (°C)", ylabel=_label(variable), title=str(record["station"].values))
+        style.diagonal(
+            ax, xlabel="Reanalysis (°C)", ylabel=_label(variable), title=str(record["station"].values)
+        )
         ax.legend(frameon=False)
         return ax
 
@@ -144,12 +135,11 @@ class BlendPlots:
         if variable is None or "predicted" not in self._ds or "blend_status" not in self._ds:
             raise InputError("This figure needs the result of daily.tobs.cross_validate_blend(reanalysis).")
         record = self._ds.isel(station=_station_index(self._ds, station)).compute()
-        ax = _axes(ax, (4.8, 4.8))
+        (ax,) = style.panels(ax, (4.8, 4.8))
         observed = record[variable].where(record["outlier_probability"] <= 0.5)
         ax.plot(observed, record["predicted"], ".", markersize=2, alpha=0.5)
-        _diagonal(ax)
         title = f"{record['station'].values} left out: RMSE {float(record['rmse']):.2f} °C"
-        ax.set(xlabel="Observed (°C)", ylabel="Predicted (°C)", title=title)
+        style.diagonal(ax, xlabel="Observed (°C)", ylabel="Predicted (°C)", title=title)
         return ax
 
     def blend_map(self, statistic: str = "mean", time: Any = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -158,17 +148,15 @@ class BlendPlots:
         `time` is a date, by default the first. Each draw is averaged over a longer selection.
         """
         field = self._map_draws(time)
-        if statistic not in ("mean", "sd"):
-            raise InputError(f"statistic must be 'mean' or 'sd', not {statistic!r}.")
-        return _map(field, statistic, _axes(ax, (5.5, 4.5)))
+        one_of("statistic", statistic, ("mean", "sd"))
+        return _map(field, statistic, style.panels(ax, (5.5, 4.5))[0])
 
     def blend_maps(self, time: Any = None) -> "Figure":
         """`blend_map`'s mean and standard deviation, side by side."""
         field = self._map_draws(time)
-        figure, axes = pyplot().subplots(1, 2, figsize=(11, 4.5), layout="constrained")
-        for statistic, ax in zip(("mean", "sd"), axes, strict=True):
+        for statistic, ax in zip(("mean", "sd"), style.panels(None, (11, 4.5), 1, 2), strict=True):
             _map(field, statistic, ax)
-        return figure
+        return ax.figure
 
     def _map_draws(self, time: Any) -> xr.DataArray:
         ds = self._ds
@@ -177,8 +165,7 @@ class BlendPlots:
             raise InputError("A map needs draws with lat and lon, as fit.tobs.downscale(reanalysis) gives.")
         if "time" in ds.dims:
             ds = ds.isel(time=[0]) if time is None else _during(ds, time)
-        dates = np.atleast_1d(ds["time"].values)[[0, -1]] if "time" in ds.coords else np.empty(0, "M8[D]")
-        period = " to ".join(dict.fromkeys(np.datetime_as_string(dates, "D")))
+        period = span_of(np.atleast_1d(ds["time"].values)) if "time" in ds.coords else ""
         field = ds[variable].mean("time") if "time" in ds.dims else ds[variable]
         return field.compute().assign_attrs(period=period)
 
@@ -191,11 +178,7 @@ def _map(draws: xr.DataArray, statistic: str, ax: "Axes") -> "Axes":
     colours: dict[str, Any] = {"cmap": "RdYlBu_r" if is_mean else "viridis"}
     if not is_mean and values.notnull().any():
         colours["vmax"] = np.nanquantile(values, 0.98)  # a few places draw a very large variance by chance
-    shown: Any
-    if values.ndim == 2:
-        shown = ax.pcolormesh(east, lat.values, values.values, **colours, shading="nearest")
-    else:
-        shown = ax.scatter(east, lat.values, c=values.values, **colours, edgecolors="0.3")
+    shown = style.field(ax, east, lat.values, values.values, **colours)
     ax.figure.colorbar(
         shown,
         ax=ax,
@@ -204,6 +187,5 @@ def _map(draws: xr.DataArray, statistic: str, ax: "Axes") -> "Axes":
         extend="neither" if is_mean else "max",
     )
     title = ", ".join(filter(None, ["Mean" if is_mean else "Standard deviation", draws.attrs["period"]]))
-    aspect = 1 / max(np.cos(np.radians(float(lat.mean()))), 0.1)
-    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", title=title, aspect=aspect)
+    ax.set_title(title)
     return ax

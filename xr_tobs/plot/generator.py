@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_tobs.errors import InputError
-from xr_tobs.plot.backend import pyplot
+from xr_tobs.plot import style
 
 _EXTREMES = {"tasmin": "Minimum", "tasmax": "Maximum"}
 _COLOURS = {"tasmin": "tab:blue", "tasmax": "tab:red"}
@@ -20,28 +19,13 @@ def _diagnostic(ds: xr.Dataset, name: str, variable: str, **options: Any) -> xr.
 
 def _panels(
     ax: Any, rows: int, columns: int, size: tuple[float, float] = (3.8, 3.5)
-) -> tuple[Any, np.ndarray]:
-    if ax is None:
-        ax = pyplot().subplots(
-            rows, columns, figsize=(size[0] * columns, size[1] * rows), layout="constrained"
-        )[1]
-    axes = np.ravel(ax)
-    if len(axes) != rows * columns:
-        raise InputError(f"This figure needs {rows * columns} Axes in ax=, not {len(axes)}.")
+) -> tuple[Any, list[Any]]:
+    axes = style.panels(ax, (size[0] * columns, size[1] * rows), rows, columns)
     return axes[0].figure, axes
 
 
-def _against(ax: Any, title: str, unit: str = "") -> None:
-    limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
-    ax.plot(limits, limits, color="0.3", linewidth=0.8, zorder=0)
-    ax.set(
-        title=title, xlabel=f"Observed{unit}", ylabel=f"Simulated{unit}", xlim=limits, ylim=limits, aspect=1
-    )
-
-
-def _as_map(ax: Any, lat: np.ndarray, title: str) -> None:
-    aspect = 1 / max(np.cos(np.radians(np.nanmean(lat))), 0.1)
-    ax.set(title=title, xlabel="Longitude", ylabel="Latitude", aspect=aspect)
+def _against(ax: Any, title: str, unit: str) -> None:
+    style.diagonal(ax, title=title, xlabel=f"Observed{unit}", ylabel=f"Simulated{unit}")
 
 
 class GeneratorPlots:
@@ -198,18 +182,14 @@ class GeneratorPlots:
         )
         for panel, (origin, extreme, title) in zip(axes, cases, strict=True):
             values = correlation.sel(origin_extreme=origin, extreme=extreme).transpose(*y.dims)
-            draw = (
-                panel.pcolormesh
-                if y.ndim == 2
-                else lambda x, y, c, panel=panel, **style: panel.scatter(x, y, c=c, **style)
-            )
-            image = draw(x.values, y.values, values.values, cmap="RdBu_r", vmin=-1, vmax=1)
+            look = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+            image = style.field(panel, x.values, y.values, values.values, **look)
             centre = float(x.mean())
             origin_lon = (correlation.attrs["origin_lon"] - centre + 180) % 360 - 180 + centre
             panel.plot(origin_lon, correlation.attrs["origin_lat"], "o", color="k", markerfacecolor="w")
-            _as_map(panel, y.values, title)
+            panel.set_title(title)
         figure.colorbar(
-            image, ax=list(axes), label=f"Correlation on day {correlation.attrs['day_of_year']}", shrink=0.8
+            image, ax=axes, label=f"Correlation on day {correlation.attrs['day_of_year']}", shrink=0.8
         )
         return figure
 
@@ -217,15 +197,10 @@ class GeneratorPlots:
         """The standard deviation of each station's nugget, over the whole year; two panels."""
         result = self._ds.tobs.generator_parameters()
         figure, axes = _panels(ax, 1, 2, (4.2, 3.9))
-        spread = np.sqrt(result["nugget"])
+        spread, lon, lat = np.sqrt(result["nugget"]), result["lon"].values, result["lat"].values
+        highest = max(float(spread.max()), 0.1)
         for panel, (extreme, title) in zip(axes, _EXTREMES.items(), strict=True):
-            image = panel.scatter(
-                result["lon"],
-                result["lat"],
-                c=spread.sel(extreme=extreme),
-                vmin=0,
-                vmax=max(float(spread.max()), 0.1),
-            )
-            _as_map(panel, result["lat"].values, title)
-        figure.colorbar(image, ax=list(axes), label="SD of the nugget (°C)", shrink=0.8)
+            image = style.field(panel, lon, lat, spread.sel(extreme=extreme).values, vmin=0, vmax=highest)
+            panel.set_title(title)
+        figure.colorbar(image, ax=axes, label="SD of the nugget (°C)", shrink=0.8)
         return figure

@@ -1,12 +1,12 @@
 """Hourly temperatures, with the record that constrains them."""
 
 import re
-from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import whole_number
 from xr_tobs.conventions.clock import from_hours
 from xr_tobs.correction.calls.arguments import wants_inference
 from xr_tobs.correction.model.flags import Flag
@@ -78,8 +78,8 @@ def _readings(truth: Any, own: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(hourly["tas"].values.ravel(), {"time": times}, "time").dropna("time")
 
 
-def _shown(own: xr.Dataset, time: TimeRange, clock: tzinfo) -> tuple[xr.Dataset, slice]:
-    own = selection.within(own, time, clock)
+def _shown(own: xr.Dataset, time: TimeRange) -> tuple[xr.Dataset, slice]:
+    own = selection.within(own, time, on_clock=True)
     own = _first_week(own) if time is None else own
     dates = slice(own["time"].values[0] - _MARGIN, own["time"].values[-1] + _MARGIN)
     own = own.sel(date=dates) if "date" in own.dims else own
@@ -116,12 +116,11 @@ class ImputationPlots:
         drawn = "sample" in self._ds.dims
         needed = ("tas", "time", "sample" if drawn else "tas_sd")
         selection.require(self._ds, needed, "imputations", "fit.tobs.impute() or fit.tobs.predict()")
-        if not isinstance(draws, int | np.integer) or draws < 0:
-            raise InputError(f"draws is how many of the draws to show, 0 or more, not {draws!r}.")
+        draws = whole_number("draws", draws, 0)
         level = selection.checked_level(level)
         own = selection.one_place(self._ds, station, "tas", ("sample", "time"))
+        own, dates = _shown(own, time)
         clock = selection.clock_of(own)
-        own, dates = _shown(own, time, clock)
         windows = None if record is None else _windows(record, own, hour, dates)
         readings = None if truth is None else _readings(truth, own)
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.correction.model.record import Dating
+from xr_tobs.days.dates import span_of
 from xr_tobs.errors import InputError
 from xr_tobs.plot import selection, style
 from xr_tobs.plot.selection import TimeRange
@@ -31,11 +32,7 @@ def _by_hour(ax: Any, own: xr.Dataset, variable: str) -> str:
         if np.isfinite(best)
         else "the data cannot tell the hour"
     )
-    return (
-        f"{verdict} (period of {style.span_of(own['time'].values[None])})"
-        if "time" in own.coords
-        else verdict
-    )
+    return f"{verdict} (period of {span_of(own['time'].values[None])})" if "time" in own.coords else verdict
 
 
 def _by_period(ax: Any, own: xr.Dataset, variable: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.conventions.clock import zone
+from xr_tobs.conventions.clock import ZONES_SINCE, zone
 from xr_tobs.correction.calls.fits import daily_of
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format
@@ -99,15 +99,20 @@ def daily_companion(other: Any, own: xr.Dataset, argument: str) -> xr.Dataset:
 
 
 def clock_of(ds: xr.Dataset) -> tzinfo:
-    """One station's clock; UTC if it has none."""
-    if "timezone" in ds and (name := ids_of(ds["timezone"])[0]) not in ("", "nan"):
-        return zone(name)
+    """One station's clock at the first of its times; UTC if it has none. See `clock_to_utc` on 1970."""
     offset = float(ds["utc_offset"]) if "utc_offset" in ds else np.nan
+    name = ids_of(ds["timezone"])[0] if "timezone" in ds else ""
+    early = np.isfinite(offset) and "time" in ds and (ds["time"].values < ZONES_SINCE).any()
+    if name not in ("", "nan") and not early:
+        return zone(name)
     return timezone(timedelta(hours=offset)) if np.isfinite(offset) else UTC
 
 
-def local_times(ds: xr.Dataset, clock: tzinfo) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(ds["time"].values, tz=UTC).tz_convert(clock).tz_localize(None)
+def local_times(ds: xr.Dataset) -> pd.DatetimeIndex:
+    """Each time on the station's clock as it then was."""
+    utc, early = pd.DatetimeIndex(ds["time"].values, tz=UTC), ds["time"].values < ZONES_SINCE
+    before, since = (utc.tz_convert(clock_of(part)).tz_localize(None) for part in (ds, ds.isel(time=~early)))
+    return before.where(early, since)
 
 
 def midnight_last(ds: xr.Dataset) -> xr.Dataset:
@@ -116,29 +121,30 @@ def midnight_last(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords(hour=np.where(hours == 0, 24, hours)).drop_duplicates("hour").sortby("hour")
 
 
-def _bound(value: Any, last: bool, clock: tzinfo) -> pd.Timestamp:
+def _bound(value: Any, last: bool, ds: xr.Dataset) -> pd.Timestamp:
     """As in ``.sel``, a text such as "2015-06" stands for the whole of its period."""
     if isinstance(value, Number) or pd.isna(stamp := pd.Timestamp(value)):
         raise ValueError("not a date")
     if stamp.tzinfo is not None:
-        return stamp.tz_convert(clock).tz_localize(None)
+        instant = [stamp.tz_convert(UTC).tz_localize(None)]
+        return local_times(ds.drop_dims("time").assign_coords(time=instant))[0]
     return pd.Period(value).end_time if last and isinstance(value, str) else stamp
 
 
-def within(ds: xr.Dataset, time: Any, clock: tzinfo = UTC) -> xr.Dataset:
-    """The part in a range of times, which is read on `clock`."""
+def within(ds: xr.Dataset, time: Any, on_clock: bool = False) -> xr.Dataset:
+    """The part in a range of times, which with `on_clock` is read on the station's clock."""
     if "time" not in ds.dims or not ds.sizes["time"]:
         if time is None and "time" not in ds.dims:
             return ds
         raise InputError("This result has no times to choose from. Leave time= out, or select more of them.")
     if time is None:
         return ds
-    local = local_times(ds, clock)
+    local = local_times(own := ds if on_clock else xr.Dataset(coords={"time": ds["time"].values}))
     ends = (time.start, time.stop) if isinstance(time, slice) else time
     try:
         start, stop = ends if isinstance(ends, tuple | list) else (ends, ends)
-        inside = local >= (local.min() if start is None else _bound(start, False, clock))
-        inside &= local <= (local.max() if stop is None else _bound(stop, True, clock))
+        inside = local >= (local.min() if start is None else _bound(start, False, own))
+        inside &= local <= (local.max() if stop is None else _bound(stop, True, own))
     except (TypeError, ValueError):
         raise InputError(
             f"time must be a period such as '2015-06', or slice('2015-06-01', '2015-06-07'), not {time!r}."

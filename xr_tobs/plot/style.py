@@ -1,4 +1,4 @@
-"""What the figures of the hour of observation have in common. No global setting of matplotlib is changed."""
+"""What the figures have in common. No global setting of matplotlib is changed."""
 
 from datetime import UTC, tzinfo
 from typing import Any
@@ -24,7 +24,9 @@ def panels(ax: Any, size: tuple[float, float], rows: int = 1, columns: int = 1, 
             panel.spines[["top", "right"]].set_visible(False)
     axes = list(np.ravel(ax))
     if len(axes) != rows * columns or not all(hasattr(panel, "fill_between") for panel in axes):
-        raise InputError(f"This figure has {rows * columns} panel(s): give that many matplotlib Axes in ax=.")
+        raise InputError(
+            f"This figure needs {rows * columns} Axes in ax=, one of matplotlib's for each panel."
+        )
     return axes
 
 
@@ -55,9 +57,20 @@ def clock_time(hour: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
-def span_of(times: np.ndarray) -> str:
-    first, last = np.datetime_as_string(times[[0, -1]], "D")
-    return str(first) if first == last else f"{first} to {last}"
+def diagonal(ax: Any, **labels: str) -> None:
+    """Equal scales, and the line on which the two would agree."""
+    limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot(limits, limits, color="0.3", linewidth=0.8, zorder=0)
+    ax.set(xlim=limits, ylim=limits, aspect="equal", **labels)
+
+
+def field(ax: Any, lon: np.ndarray, lat: np.ndarray, values: np.ndarray, **colours: Any) -> Any:
+    """A map of a grid or of points. Returns what a colour bar describes."""
+    aspect = 1 / max(np.cos(np.radians(np.nanmean(lat))), 0.1)
+    ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=aspect)
+    if values.ndim == 2:
+        return ax.pcolormesh(lon, lat, values, shading="nearest", **colours)
+    return ax.scatter(lon, lat, c=values, edgecolors="0.3", **colours)
 
 
 def band_of_draws(draws: xr.DataArray, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

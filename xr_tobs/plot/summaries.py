@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_tobs.days.dates import span_of
 from xr_tobs.days.summaries import summaries
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import holds_hourly
@@ -58,8 +59,8 @@ def _times_covered(source: xr.Dataset) -> str:
     if "time" not in source.dims:
         return ""
     if "hour" in source.dims:
-        return f", period{'s' * (source.sizes['time'] > 1)} of {style.span_of(source['time'].values)}"
-    return f", {style.span_of(selection.local_times(source, selection.clock_of(source)).to_numpy())}"
+        return f", period{'s' * (source.sizes['time'] > 1)} of {span_of(source['time'].values)}"
+    return f", {span_of(selection.local_times(source).to_numpy())}"
 
 
 def _draw_panel(ax: Any, own: xr.Dataset, truth: xr.Dataset | None, name: str, level: float) -> None:
@@ -104,7 +105,7 @@ class SummaryPlots:
         names, level = selection.chosen_variables(variables, _PANELS), selection.checked_level(level)
         if "hour" not in self._ds.dims and holds_hourly(self._ds):
             source = selection.one_station(self._ds, station)
-            source = selection.within(source, time, selection.clock_of(source))
+            source = selection.within(source, time, on_clock=True)
             own = selection.one_place(summaries(source), None, names[0], _DIMS)
         else:
             selection.require(self._ds, (*names, "days", "hour"), "summaries", "draws.tobs.summaries()")

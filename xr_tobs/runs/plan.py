@@ -10,8 +10,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import kind_of_extremes, one_of
 from xr_tobs.conventions.clock import distinct_clocks, reading_times
-from xr_tobs.correction.calls.arguments import dated_hours, is_continuous
+from xr_tobs.correction.calls.arguments import dated_hours
 from xr_tobs.correction.calls.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
 from xr_tobs.correction.graph.inputs import NeighbourIndex
 from xr_tobs.correction.graph.regions import reach_km
@@ -113,8 +114,7 @@ class Plan:
     """The fit as stations, even if it is a grid or a combined Dataset, and the arguments aligned to them."""
 
     def __init__(self, fit: xr.Dataset, operation: str, arguments: dict[str, Any]) -> None:
-        if operation not in OPERATIONS:
-            raise InputError(f"operation must be one of {', '.join(OPERATIONS)}, not {operation!r}.")
+        one_of("operation", operation, list(OPERATIONS))
         if not isinstance(fit, xr.Dataset):
             raise InputError(f"A run needs the result of fit_gp, not {type(fit).__name__}.")
         self.fit, self.operation = _unloaded_in_chunks(fit), operation
@@ -217,7 +217,7 @@ class Plan:
             }
             | {name: _plain(attrs[name]) for name in ("kernel", "adaptive", "neighbours", "max_distance_km")}
             | {
-                "extremes": "continuous" if is_continuous(self.arguments["extremes"], daily) else "sampled",
+                "extremes": kind_of_extremes(self.arguments["extremes"], daily.attrs),
                 "checks": checks_enabled(self.fit),
                 "daily variables": ", ".join(
                     f"{name} {array.dtype}" for name, array in sorted(large.items())

@@ -12,7 +12,7 @@ from dask.array.core import slices_from_chunks
 from dask.core import flatten
 from dask.task_spec import Task, TaskRef
 
-from xr_tobs.correction.calls.arguments import whole_number
+from xr_tobs.conventions.arguments import whole_number
 from xr_tobs.correction.calls.results import report
 from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.correction.model.flags import Status

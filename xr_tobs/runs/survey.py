@@ -13,6 +13,7 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 from tqdm import tqdm
 
+from xr_tobs.conventions.seeds import mixed
 from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.errors import DataWarning
 from xr_tobs.runs.scheduling import Work, compute_all
@@ -21,18 +22,11 @@ _ROWS_A_GRAPH = 64
 _LOST_FILE = re.compile(r"Station (.+?) is NaN for want of .+?\. (.*)", re.DOTALL)  # from the lazy readers
 
 
-def _mixed(bits: np.ndarray) -> np.ndarray:
-    """The finaliser of SplitMix64: a bijection in which every bit affects all the others."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
 def row_digests(block: np.ndarray, first_column: int = 0) -> np.ndarray:
     """Each row's sum of hashes of (column, value). Sums of pieces add up, so chunking changes nothing."""
-    columns = _mixed(np.arange(first_column + 1, first_column + block.shape[1] + 1, dtype=np.uint64))
+    columns = mixed(np.arange(first_column + 1, first_column + block.shape[1] + 1, dtype=np.uint64))
     rows = (np.add(row, 0.0, dtype=np.float64) for row in block)  # adding zero turns -0 into 0
-    sums = [_mixed(row.view(np.uint64) ^ columns)[~np.isnan(row)].sum(dtype=np.uint64) for row in rows]
+    sums = [mixed(row.view(np.uint64) ^ columns)[~np.isnan(row)].sum(dtype=np.uint64) for row in rows]
     return np.array(sums, np.uint64)
 
 

@@ -15,10 +15,11 @@ from typing import Any
 
 import cmdstanpy
 import numpy as np
-import platformdirs
 from filelock import FileLock
 
 from xr_tobs.errors import InputError
+from xr_tobs.io.disk import whole_file
+from xr_tobs.io.sources import cache_folder
 
 _PROGRAM = "smoothmax.stan"
 _HOW_TO_INSTALL = (
@@ -57,8 +58,8 @@ def executable() -> Path:
     source = program_path().read_bytes()
     toolchain = (find_cmdstan().resolve(), cmdstanpy.cmdstan_version(), platform.system(), platform.machine())
     key = hashlib.sha256(source + repr(toolchain).encode()).hexdigest()[:16]
-    cache = Path(os.environ.get("XR_TOBS_CACHE") or platformdirs.user_cache_dir("xr_tobs"))
-    folder = cache.expanduser().resolve() / "stan" / key
+    cache = cache_folder()
+    folder = cache.resolve() / "stan" / key
     target = (folder / _PROGRAM).with_suffix(".exe" if os.name == "nt" else "")
     if os.path.exists(target):
         return target
@@ -77,10 +78,10 @@ def executable() -> Path:
 
 def _compile(source: bytes, target: Path) -> None:
     """Build aside and rename, so that a killed compiler leaves no half-written program under that name."""
-    with tempfile.TemporaryDirectory(dir=target.parent) as build, _quiet():
+    with tempfile.TemporaryDirectory(dir=target.parent) as build, whole_file(target) as partial, _quiet():
         program = Path(build) / _PROGRAM
         program.write_bytes(source)
-        os.replace(str(cmdstanpy.CmdStanModel(stan_file=program).exe_file), target)
+        os.replace(str(cmdstanpy.CmdStanModel(stan_file=program).exe_file), partial)
 
 
 def run_chain(

@@ -1,12 +1,13 @@
 """Draw a Gaussian vector given its minimum and maximum: the samplers' job, apart from the weather."""
 
 import warnings
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from xr_tobs.conventions.arguments import finite_number, positive_number, whole_number
+from xr_tobs.conventions.seeds import seed_sequence
 from xr_tobs.errors import ConvergenceWarning, InputError
 from xr_tobs.sampling import get_sampler, require
 from xr_tobs.sampling.diagnostics import ess, rhat
@@ -52,13 +53,10 @@ def sample_given_extremes(
     An array of shape (samples, n). A `ConvergenceWarning` says when the chains mixed poorly.
     """
     require(sampler)
-    counts = {"samples": samples, "chains": chains, "thin": thin, "warmup": warmup}
-    for name, count in counts.items():
-        least, optional = int(name != "warmup"), name in ("thin", "warmup")
-        if not (count is None and optional) and not (isinstance(count, Integral) and count >= least):
-            raise InputError(f"{name} must be a whole number of at least {least}, not {count!r}.")
-    if not (_number(k, "k") > 0 and _number(epsilon, "epsilon") > 0):
-        raise InputError(f"k and epsilon must be positive, not {k!r} and {epsilon!r}.")
+    samples, chains = whole_number("samples", samples), whole_number("chains", chains)
+    warmup = None if warmup is None else whole_number("warmup", warmup, 0)
+    thin = None if thin is None else whole_number("thin", thin)
+    k, epsilon = (positive_number(n, finite_number(n, v)) for n, v in (("k", k), ("epsilon", epsilon)))
     mean, covariance = _finite(mean, "mean"), _finite(covariance, "covariance")
     if mean.ndim != 1 or mean.size == 0:
         raise InputError(f"mean must be a vector with at least one element, not of shape {mean.shape}.")
@@ -79,7 +77,7 @@ def sample_given_extremes(
     length = -(-samples // chains)
     stride = -(-_FEWEST_DRAWS // length)
     batches = get_sampler(sampler)(
-        problem, chains=chains, draws=length * stride, seed=_seed_sequence(seed), tuning=tuning
+        problem, chains=chains, draws=length * stride, seed=seed_sequence(seed), tuning=tuning
     )
     draws = np.concatenate(list(batches), axis=1)
     _warn_if_unmixed(draws)
@@ -102,26 +100,12 @@ def _finite(values: ArrayLike, name: str) -> np.ndarray:
     return array
 
 
-def _number(value: float, name: str) -> float:
-    array = _finite(value, name)
-    if array.ndim:
-        raise InputError(f"{name} must be one number, not an array of shape {array.shape}.")
-    return float(array)
-
-
-def _seed_sequence(seed: int | np.random.SeedSequence | None) -> np.random.SeedSequence:
-    try:
-        return seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"seed must be a non-negative whole number or None, not {seed!r}.") from error
-
-
 def _extremes(minimum: float | None, maximum: float | None, size: int) -> tuple[float, float]:
     """Both as floats, NaN where left out."""
     if minimum is None and maximum is None:
         raise InputError("There is nothing to condition on: give minimum=, maximum= or both.")
-    low = np.nan if minimum is None else _number(minimum, "minimum")
-    high = np.nan if maximum is None else _number(maximum, "maximum")
+    low = np.nan if minimum is None else finite_number("minimum", minimum)
+    high = np.nan if maximum is None else finite_number("maximum", maximum)
     if low > high:
         raise InputError(f"minimum ({low}) is above maximum ({high}); are they swapped?")
     if size == 1 and low < high:

@@ -1,13 +1,13 @@
-"""Checks of the arguments that several operations share."""
+"""The arguments that the correction's calls share: the sampler's and the hours."""
 
-import secrets
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_tobs import sampling
+from xr_tobs.conventions.arguments import kind_of_extremes, positive_number, whole_number
+from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import hour_table
@@ -15,37 +15,10 @@ from xr_tobs.sampling.problem import Tuning
 
 CHAINS = 4
 CHAINS_WHEN_INFERRING = 8  # each follows its own draw of the hours
-# Far beyond any need, so that a slip of the finger is refused and does not run for weeks.
-MOST = {"samples": 1_000_000, "warmup": 10_000_000, "thin": 10_000, "chains": 1_000}
-
-
-def whole_number(name: str, value: object, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    if int(value) > MOST.get(name, np.inf):
-        raise InputError(f"{name} may be at most {MOST[name]:,}, not {int(value):,}.")
-    return int(value)
-
-
-def positive_number(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not float(value) > 0:
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
-    return float(value)
-
-
-def checked_seed(seed: int | None) -> int:
-    """The seed, or a fresh one, which the result's history then records."""
-    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
 
 
 def is_continuous(extremes: str | None, daily: xr.Dataset) -> bool:
-    kind = extremes or daily.attrs.get("extremes", "continuous")
-    if kind not in ("continuous", "sampled"):
-        raise InputError(
-            f"extremes must be 'continuous' (a max/min thermometer) or 'sampled' (hourly readings), "
-            f"not {kind!r}."
-        )
-    return kind == "continuous"
+    return kind_of_extremes(extremes, daily.attrs) == "continuous"
 
 
 def wants_inference(hour: object) -> bool:

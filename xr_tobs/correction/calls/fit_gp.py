@@ -1,15 +1,13 @@
 """Joining a daily record to its hourly neighbours, and fitting the kernel."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import finite_number, positive_number, whole_number
 from xr_tobs.conventions.clock import from_hours, to_hours
-from xr_tobs.correction.calls.arguments import positive_number, whole_number
 from xr_tobs.correction.calls.fits import (
     FIT_DIMS,
     Parameters,
@@ -22,7 +20,8 @@ from xr_tobs.correction.calls.fits import (
 from xr_tobs.correction.calls.gathering import gathered
 from xr_tobs.correction.graph.inputs import NeighbourIndex, Network
 from xr_tobs.correction.graph.regions import fit_regions, reach_km, region_centres, total_log_likelihood
-from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.days.dates import span_of
+from xr_tobs.errors import InputError
 from xr_tobs.gp.kernels import Kernel, get_kernel
 from xr_tobs.io.cf import check_format, finish
 from xr_tobs.normalise import (
@@ -33,15 +32,12 @@ from xr_tobs.normalise import (
     is_grid,
     restore,
 )
+from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.names import listing
 
 NEIGHBOURS = 5
 MAX_DISTANCE_KM = 400.0
 _MOST_NEIGHBOURS = 24
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=5)
 
 
 def as_list(hourly: object) -> list[Any]:
@@ -66,14 +62,13 @@ def _check_positions(ds: xr.Dataset, kind: str, consequence: str) -> None:
     if len(lost) == ds.sizes["station"]:
         raise InputError(f"No {kind} station has a position. {advice}")
     if len(lost):
-        _warn(f"These {kind} stations have no position and {consequence}: {listing(lost)}. {advice}")
+        warn(f"These {kind} stations have no position and {consequence}: {listing(lost)}. {advice}")
 
 
 def _check_reach(daily: xr.Dataset, network: Network, max_km: float) -> None:
     first, last = to_hours(daily["time"].values[[0, -1]]) + [-48, 48]
     if not ((network.time >= first) & (network.time <= last)).any():
-        dates, hours = daily["time"].values[[0, -1]], from_hours(network.time[[0, -1]])
-        spans = [" to ".join(np.datetime_as_string(ends, "D")) for ends in (dates, hours)]
+        spans = span_of(daily["time"].values), span_of(from_hours(network.time))
         raise InputError(
             f"The daily record ({spans[0]}) and the hourly data ({spans[1]}) share no dates. "
             "Give hourly data, from stations or a grid such as ERA5, for the record's years."
@@ -100,9 +95,7 @@ def _given(params: object, name: str | None) -> tuple[Kernel, Parameters | None]
             f"{', '.join(kernel.parameters)}."
         )
     values = kernel.start() | dict(params)
-    for key, value in values.items():
-        if not (isinstance(value, Real) and np.isfinite(float(value))):
-            raise InputError(f"The parameter {key} must be a finite number, not {value!r}.")
+    values = {key: finite_number(f"The parameter {key}", value) for key, value in values.items()}
     row = [v if kernel.parameters[key].signed else positive_number(key, v) for key, v in values.items()]
     return kernel, Parameters(kernel, np.array([row], float), np.zeros((1, 2)))
 
@@ -149,8 +142,7 @@ def fit_gp(
     check_format(ds)
     model, earlier = _given(params, kernel)
     max_km = positive_number("max_distance_km", max_distance_km)
-    if whole_number("neighbours", neighbours) > _MOST_NEIGHBOURS:
-        raise InputError(f"neighbours may be at most {_MOST_NEIGHBOURS}, not {neighbours}.")
+    neighbours = whole_number("neighbours", neighbours, most=_MOST_NEIGHBOURS)
     carried, targets, around = _assembled(ds, hourly)
     _check_positions(around, "hourly", "are left out")
     network = network_of(around)
@@ -187,7 +179,7 @@ def report_fit(fit: xr.Dataset) -> None:
     if not np.isfinite(hourly["tas"].values).any():
         raise InputError("The hourly data hold no temperatures: every value is missing.")
     if (empty := int((fit["region_readings"] == 0).sum())) and not sites_of(hourly).gridded.all():
-        _warn(
+        warn(
             f"{empty} of {fit.sizes['region']} regions have too few hourly readings to fit; "
             "they keep typical values."
         )

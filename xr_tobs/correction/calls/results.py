@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable
-from enum import Enum
 from typing import Any
 
 import dask
@@ -13,6 +12,7 @@ import xarray as xr
 from dask.callbacks import Callback
 from tqdm.auto import tqdm
 
+from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.correction.graph.block import REASON_DTYPE
 from xr_tobs.correction.model.flags import GRAVITY, Flag, Status
 from xr_tobs.correction.tasks.base import shortened, unpacked
@@ -22,11 +22,6 @@ from xr_tobs.normalise import restore
 from xr_tobs.normalise.names import listing
 
 _QUIET_SECONDS = 3.0
-
-
-def flag_attributes(members: type[Enum], key: str = "flag_values") -> dict[str, Any]:
-    names = members.__members__
-    return {key: [int(each.value) for each in names.values()], "flag_meanings": " ".join(names).lower()}
 
 
 def flag_variables(arrays: dict[str, da.Array], dim: str) -> dict[str, tuple[Any, ...]]:

@@ -9,12 +9,13 @@ import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
 
+from xr_tobs.conventions.arguments import whole_number
+from xr_tobs.conventions.cf import SQUARED, flag_attributes
 from xr_tobs.conventions.clock import from_hours, to_hours
-from xr_tobs.correction.calls.arguments import whole_number
 from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS, fit_gp
 from xr_tobs.correction.calls.fits import hourly_of, network_of
 from xr_tobs.correction.calls.impute import impute, predict
-from xr_tobs.correction.calls.results import flag_attributes, labelled
+from xr_tobs.correction.calls.results import labelled
 from xr_tobs.correction.graph.block import REASON_DTYPE, pick
 from xr_tobs.correction.graph.inputs import CANDIDATES, GRID_CELLS
 from xr_tobs.correction.graph.regions import reach_km
@@ -32,14 +33,13 @@ from xr_tobs.normalise import as_hourly, checks_enabled, hour_table
 from xr_tobs.normalise.names import listing
 
 _REACH_KM = reach_km(MAX_DISTANCE_KM)
-_SQUARED = {"units": "K2", "units_metadata": "temperature: difference"}
 _SCORES: dict[str, tuple[Any, dict[str, Any]]] = {
-    "mse": (float, {"long_name": "mean squared error of the imputed mean"} | _SQUARED),
-    "expected_mse": (float, {"long_name": "mean squared error that the draws expect"} | _SQUARED),
-    "error_variance": (float, {"long_name": "error variance from the neighbours alone"} | _SQUARED),
+    "mse": (float, {"long_name": "mean squared error of the imputed mean"} | SQUARED),
+    "expected_mse": (float, {"long_name": "mean squared error that the draws expect"} | SQUARED),
+    "error_variance": (float, {"long_name": "error variance from the neighbours alone"} | SQUARED),
     "expected_error_variance": (
         float,
-        {"long_name": "error variance that the prediction expects"} | _SQUARED,
+        {"long_name": "error variance that the prediction expects"} | SQUARED,
     ),
     "coverage_90": (float, {"long_name": "share of readings within the 90% interval", "units": "1"}),
     "nearest_neighbour_km": (float, {}),

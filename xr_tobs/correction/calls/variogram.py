@@ -5,7 +5,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.correction.calls.arguments import whole_number
+from xr_tobs.conventions.arguments import whole_number
+from xr_tobs.conventions.cf import SQUARED
 from xr_tobs.correction.calls.fits import Parameters, hourly_of, network_of
 from xr_tobs.errors import InputError
 from xr_tobs.gp.kernels import get_kernel
@@ -64,7 +65,7 @@ def variogram(fit: xr.Dataset, max_lag: int) -> xr.Dataset:
         name: xr.Variable(
             dims,
             da.from_delayed(table, (len(ids), len(ids), max_lag + 1), float),
-            {"long_name": f"{name} semivariance", "units": "K2", "units_metadata": "temperature: difference"},
+            {"long_name": f"{name} semivariance"} | SQUARED,
         )
         for name, table in tables.items()
     }
