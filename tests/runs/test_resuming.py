@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from tests.runs.samples import assert_same, network, stamps
 from xr_tobs import InputError
+from xr_tobs.correction.calls.fits import hourly_of, sites_of
+from xr_tobs.correction.graph.regions import region_centres
 from xr_tobs.gp import fitting
 from xr_tobs.runs import merge_run, open_run, run
 from xr_tobs.runs.folder import claimed
@@ -115,6 +117,18 @@ def test_the_history_does_not_decide_what_is_fitted_again(tmp_path, monkeypatch)
     given = fitted(DAILY.chunk(), params={"noise": 0.7}).assign_attrs(history=": fit_gp(params=None)")
     with pytest.raises(InputError, match="the kernel's parameters"):
         run(given, tmp_path, **SETTINGS)
+
+
+def test_a_run_with_the_first_release_s_one_region_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(fitting, "fit", lambda kernel, *_: fitting.Fitted(kernel.start(), -1.0, 100))
+    fit = fitted(DAILY.chunk(), params=None)
+    middle = region_centres(sites_of(hourly_of(fit)), own=True)
+    earlier = fit.isel(region=[0]).assign(
+        region_lat=("region", middle[:, 0]), region_lon=("region", middle[:, 1])
+    )
+    first = run(earlier, tmp_path, **SETTINGS).compute()
+    (tmp_path / "part-000000.nc").unlink()
+    assert_same(run(fit, tmp_path, **SETTINGS), first)
 
 
 def test_an_unfinished_run_opens_only_on_request(folder, finished, tmp_path):

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -15,7 +16,7 @@ from xr_tobs.conventions.clock import distinct_clocks, reading_times
 from xr_tobs.correction.calls.arguments import dated_hours
 from xr_tobs.correction.calls.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
 from xr_tobs.correction.graph.inputs import NeighbourIndex
-from xr_tobs.correction.graph.regions import reach_km
+from xr_tobs.correction.graph.regions import reach_km, region_centres
 from xr_tobs.correction.graph.sources import unique_name
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import unit_vectors
@@ -159,6 +160,13 @@ class Plan:
             self.arguments["to"] = 24
         if "check_hour" not in settings and "check_hour" not in self._given:
             self.arguments.pop("check_hour", None)
+        if settings.get("regions") != _plain(self.parameters.centres.round(6)):
+            # The first release gave a small network one region, at the middle of its hourly stations.
+            sites = network_of(self.hourly).sites
+            middle = region_centres(sites[~sites.gridded], own=True)
+            if len(middle) == 1 and settings.get("regions") == _plain(middle.round(6)):
+                self.parameters = replace(self.parameters, values=self.parameters.values[:1], centres=middle)
+                vars(self).pop("neighbours_used", None)
 
     def settle(self, parameters: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
         """Take the computed parameters, and the neighbours' periods as they were when the run began."""
