@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -10,14 +11,16 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.arguments import kind_of_extremes, one_of
 from xr_tobs.conventions.clock import distinct_clocks, reading_times
-from xr_tobs.correction.calls.arguments import dated_hours, is_continuous
+from xr_tobs.correction.calls.arguments import dated_hours
 from xr_tobs.correction.calls.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
 from xr_tobs.correction.graph.inputs import NeighbourIndex
-from xr_tobs.correction.graph.regions import reach_km
+from xr_tobs.correction.graph.regions import reach_km, region_centres
 from xr_tobs.correction.graph.sources import unique_name
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import unit_vectors
+from xr_tobs.internals import in_memory
 from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table
 from xr_tobs.normalise.layout import main_layout
@@ -92,7 +95,7 @@ def _unloaded_in_chunks(fit: xr.Dataset) -> xr.Dataset:
         {
             name: v.chunk({dim: 4 if dim in ("station", "neighbour") else "auto" for dim in v.dims})
             for name, v in fit.data_vars.variables.items()
-            if not v._in_memory and v.chunks is None and v.ndim > 1 and name != "parameters"
+            if not in_memory(v) and v.chunks is None and v.ndim > 1 and name != "parameters"
         }
     )
 
@@ -112,8 +115,7 @@ class Plan:
     """The fit as stations, even if it is a grid or a combined Dataset, and the arguments aligned to them."""
 
     def __init__(self, fit: xr.Dataset, operation: str, arguments: dict[str, Any]) -> None:
-        if operation not in OPERATIONS:
-            raise InputError(f"operation must be one of {', '.join(OPERATIONS)}, not {operation!r}.")
+        one_of("operation", operation, list(OPERATIONS))
         if not isinstance(fit, xr.Dataset):
             raise InputError(f"A run needs the result of fit_gp, not {type(fit).__name__}.")
         self.fit, self.operation = _unloaded_in_chunks(fit), operation
@@ -158,6 +160,13 @@ class Plan:
             self.arguments["to"] = 24
         if "check_hour" not in settings and "check_hour" not in self._given:
             self.arguments.pop("check_hour", None)
+        if settings.get("regions") != _plain(self.parameters.centres.round(6)):
+            # The first release gave a small network one region, at the middle of its hourly stations.
+            sites = network_of(self.hourly).sites
+            middle = region_centres(sites[~sites.gridded], own=True)
+            if len(middle) == 1 and settings.get("regions") == _plain(middle.round(6)):
+                self.parameters = replace(self.parameters, values=self.parameters.values[:1], centres=middle)
+                vars(self).pop("neighbours_used", None)
 
     def settle(self, parameters: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
         """Take the computed parameters, and the neighbours' periods as they were when the run began."""
@@ -216,7 +225,7 @@ class Plan:
             }
             | {name: _plain(attrs[name]) for name in ("kernel", "adaptive", "neighbours", "max_distance_km")}
             | {
-                "extremes": "continuous" if is_continuous(self.arguments["extremes"], daily) else "sampled",
+                "extremes": kind_of_extremes(self.arguments["extremes"], daily.attrs),
                 "checks": checks_enabled(self.fit),
                 "daily variables": ", ".join(
                     f"{name} {array.dtype}" for name, array in sorted(large.items())

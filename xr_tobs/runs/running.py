@@ -1,6 +1,5 @@
 """Starting or resuming a run."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +12,7 @@ from dask.array.core import slices_from_chunks
 from dask.core import flatten
 from dask.task_spec import Task, TaskRef
 
-from xr_tobs.correction.calls.arguments import whole_number
+from xr_tobs.conventions.arguments import whole_number
 from xr_tobs.correction.calls.results import report
 from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.correction.model.flags import Status
@@ -78,9 +77,8 @@ def _parameters(plan: Plan, blanks: Graph, progress: bool) -> np.ndarray:
 def _follows_from_inputs(plan: Plan) -> bool:
     """Whether the parameters are still to be fitted, from data and settings that are checked anyway."""
     table = plan.parameters.values
-    calls = re.findall(r": fit_gp\((.*)", str(plan.fit.attrs.get("history", "")))
     pending = isinstance(table, da.Array) and any(str(name).startswith("fit-") for name in table.dask.layers)
-    return pending and bool(calls) and calls[-1].startswith("params=None")
+    return pending and plan.fit["parameters"].attrs.get("origin") == "fitted"
 
 
 def _check_settings(folder: Path, kept: dict[str, Any], now: dict[str, Any]) -> None:
