@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 
 from xr_tobs import normalise
 from xr_tobs.blend.accessor import BlendMethods
+from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.correction.calls import correct, fit_gp, impute, infer_hour, segments, validation, variogram
-from xr_tobs.correction.calls.arguments import checked_sampling, checked_seed, wants_inference
+from xr_tobs.correction.calls.arguments import checked_sampling, wants_inference
 from xr_tobs.correction.calls.correct import TOLERANCE
 from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
-from xr_tobs.correction.calls.fits import hourly_of, is_lazy
+from xr_tobs.correction.calls.fits import any_lazy, hourly_of
 from xr_tobs.correction.calls.results import computed, report
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR
 from xr_tobs.days import summaries, to_daily
+from xr_tobs.days.rules import MAX_GAP_HOURS
 from xr_tobs.generator.accessor import GeneratorMethods
 from xr_tobs.plot import Plots
 
@@ -30,7 +32,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         self._ds = ds
 
     def _result(self, lazy: xr.Dataset, main: str, *arguments: object) -> xr.Dataset:
-        if is_lazy(self._ds, *arguments):
+        if any_lazy(self._ds, *arguments):
             return lazy
         result = computed(lazy)
         report(result, main)
@@ -46,7 +48,11 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         return normalise.standardise(self._ds, **told)
 
     def to_daily(
-        self, hour: float | str | xr.DataArray, *, closed: bool | None = None, max_gap: float | None = 3.0
+        self,
+        hour: float | str | xr.DataArray,
+        *,
+        closed: bool | None = None,
+        max_gap: float | None = MAX_GAP_HOURS,
     ) -> xr.Dataset:
         """The daily record that an observer at `hour` would have written from these hourly readings.
 
@@ -60,7 +66,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         freq: str | None = None,
         *,
         closed: bool | None = None,
-        max_gap: float | None = 3.0,
+        max_gap: float | None = MAX_GAP_HOURS,
         same_days: bool = False,
     ) -> xr.Dataset:
         """Mean extremes and their mean day-to-day changes, for an observer at each of `hours`.
@@ -98,7 +104,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             its record. False is the paper's model: a stationary process and an offset.
         """
         fit = fit_gp.fit_gp(self._ds, hourly, kernel, params, neighbours, max_distance_km, adaptive)
-        if is_lazy(self._ds, params, *fit_gp.as_list(hourly)):
+        if any_lazy(self._ds, params, *fit_gp.as_list(hourly)):
             return fit
         fit = computed(fit)
         fit_gp.report_fit(fit)
@@ -233,7 +239,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         if "parameters" not in fit or kernel is not None or params is not None:
             fit = fit_gp.fit_gp(hourly_of(fit), kernel=kernel, params=params)
         lazy = variogram.variogram(fit, max_lag)
-        return lazy if is_lazy(self._ds) else computed(lazy)
+        return lazy if any_lazy(self._ds) else computed(lazy)
 
     def cross_validate(
         self,

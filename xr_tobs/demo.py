@@ -133,6 +133,6 @@ def run(output_dir: str | os.PathLike[str] = ".", overwrite: bool = False) -> tu
     with whole_file(picture) as partial:
         figure.savefig(partial, format="png", dpi=150)
         if picture.exists() and not overwrite:
-            raise InputError(f"{picture} exists. Choose another folder, or ask to overwrite it.")
+            raise InputError(f"{picture} exists. Choose another folder, or pass `overwrite=True`.")
     print(f"Wrote {netcdf} and {picture}")
     return netcdf, picture

@@ -25,16 +25,16 @@ def _real(value: Any) -> float:
 def whole_number(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
     value, most = _plain(value), MOST.get(name, most)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.", name)
     if int(value) > most:
-        raise InputError(f"{name} may be at most {most:,}, not {int(value):,}.")
+        raise InputError(f"{name} may be at most {most:,}, not {int(value):,}.", name)
     return int(value)
 
 
 def finite_number(name: str, value: Any, least: float = -np.inf) -> float:
     if not (np.isfinite(number := _real(value)) and number >= least):
         limit = f" of at least {least:g}" if np.isfinite(least) else ""
-        raise InputError(f"{name} must be a finite number{limit}, not {value!r}.")
+        raise InputError(f"{name} must be a finite number{limit}, not {value!r}.", name)
     return number
 
 
@@ -45,19 +45,19 @@ def number_or_none(name: str, value: Any, least: float = -np.inf) -> float | Non
 def positive_number(name: str, value: Any) -> float:
     """Infinity is one: it lifts a limit."""
     if not (number := _real(value)) > 0:
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
+        raise InputError(f"{name} must be a positive number, not {value!r}.", name)
     return number
 
 
 def probability(name: str, value: Any) -> float:
     if not 0 <= (number := _real(value)) <= 1:
-        raise InputError(f"{name} must be a probability between 0 and 1, not {value!r}.")
+        raise InputError(f"{name} must be a probability between 0 and 1, not {value!r}.", name)
     return number
 
 
 def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
     if not isinstance(value := _plain(value), Hashable) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.", name)
     return choices[choices.index(value)]
 
 

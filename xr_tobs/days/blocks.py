@@ -42,7 +42,7 @@ def with_clocks(ds: xr.Dataset) -> xr.Dataset:
     unknown = np.isnan(hourly["utc_offset"].values) & (hourly["timezone"].values == "")
     message = (
         f"There is neither a clock nor a position for {listing(hourly['station'].values[unknown])}, so days "
-        "cannot be formed there. Give one with ds.tobs.standardise(clock=...)."
+        "cannot be formed there. Give one with `ds.tobs.standardise(clock=...)`."
     )
     if unknown.all():
         raise InputError(message)

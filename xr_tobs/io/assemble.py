@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.conventions import limits
+from xr_tobs.conventions.cf import default_attributes
 from xr_tobs.conventions.names import TEMPERATURES
 from xr_tobs.io import multi_day
-from xr_tobs.io.cf_attributes import default_attributes
 from xr_tobs.io.places import combined, look_up, station_coordinates
 from xr_tobs.io.records import Records, Rows, groups
 from xr_tobs.normalise.arrays import warn

@@ -198,7 +198,7 @@ def write_netcdf(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool =
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file.")
         if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another name, or ask to overwrite it.")
+            raise InputError(f"{path} exists. Choose another name, or pass `overwrite=True`.")
 
     refuse_to_replace()
     if not path.parent.is_dir():

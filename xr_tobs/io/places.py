@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from xr_tobs.conventions.cf import LATITUDE, LONGITUDE
 from xr_tobs.conventions.limits import known_places
 from xr_tobs.conventions.names import loose_id
 from xr_tobs.conventions.units import to_metres
@@ -21,8 +22,8 @@ FIELDS = ("name", "lat", "lon", "elevation", "utc_offset", "timezone")
 ATTRIBUTES: dict[str, dict[str, str]] = {
     "station": {"long_name": "station id", "cf_role": "timeseries_id"},
     "name": {"long_name": "station name"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": LATITUDE,
+    "lon": LONGITUDE,
     "elevation": {"standard_name": "surface_altitude", "units": "m"},
     "utc_offset": {"long_name": "hours by which the station's fixed clock is ahead of UTC"},
     "timezone": {"long_name": "IANA name of the station's clock"},

@@ -4,6 +4,7 @@ import math
 
 import xarray as xr
 
+from xr_tobs.internals import in_memory
 from xr_tobs.normalise.arrays import labels
 
 _TILE, _STEPS, _MOST_PIECES = 32, 31 * 24, 50_000
@@ -11,7 +12,7 @@ _TILE, _STEPS, _MOST_PIECES = 32, 31 * 24, 50_000
 
 def in_pieces(field: xr.Variable, time_dim: str, step_dim: str | None = None) -> xr.Variable:
     """A field that is still in its file as chunks of a month, or longer where those would be too many."""
-    if field._in_memory or field.chunks is not None:
+    if in_memory(field) or field.chunks is not None:
         return field
     others = {dim: size for dim, size in field.sizes.items() if dim not in (time_dim, step_dim)}
     tiles = math.prod(math.ceil(size / _TILE) for size in others.values())

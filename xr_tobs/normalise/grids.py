@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.cf import LATITUDE, LONGITUDE
 from xr_tobs.conventions.limits import SAME_DAILY, SAME_HOURLY
 from xr_tobs.errors import InputError
+from xr_tobs.internals import in_memory
 from xr_tobs.normalise import datasets, names, times
 from xr_tobs.normalise.arrays import labels, place
 from xr_tobs.normalise.forecasts import on_valid_times
@@ -15,8 +17,8 @@ from xr_tobs.normalise.stations import cell_ids, positions, wrap_longitude
 from xr_tobs.normalise.units import celsius
 
 _POSITION_ATTRS = {
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "lat": LATITUDE,
+    "lon": LONGITUDE,
 }
 
 
@@ -56,7 +58,7 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
     ds = on_valid_times(ds)
     layout = grid_layout(ds, name)
     field = ds.variables[name]
-    if not field._in_memory and field.chunks is None:
+    if not in_memory(field) and field.chunks is None:
         field = field.chunk({dim: "auto" if dim == layout.time_dim else 32 for dim in field.dims})
     if variable == "tas":
         axis, tolerance = times.hourly_axis(ds.variables[layout.time]), SAME_HOURLY

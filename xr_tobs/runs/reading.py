@@ -65,7 +65,7 @@ class Parts:
         if not done or (done < total and not partial):
             raise InputError(
                 f"The run in {self.folder} is unfinished: {done} of {total} parts are there. Start it again "
-                f"to finish it{', or pass partial=True for the stations that are done' if done else ''}."
+                f"to finish it{', or pass `partial=True` for the stations that are done' if done else ''}."
             )
 
     def _small_variables(self, number: int, whole: bool = False) -> xr.Dataset:

@@ -34,13 +34,13 @@ def find_cmdstan() -> Path:
     try:
         folder = Path(cmdstanpy.cmdstan_path())
     except ValueError as error:
-        raise InputError(f'sampler="stan" needs CmdStan, which was not found. {_HOW_TO_INSTALL}') from error
+        raise InputError(f'`sampler="stan"` needs CmdStan, which was not found. {_HOW_TO_INSTALL}') from error
     oldest = (2, 27) if cmdstanpy.__version__.startswith("1.") else (2, 37)
     version = cmdstanpy.cmdstan_version()
     if version is not None and version < oldest:
         downgrade = ' To keep this CmdStan, run `pip install "cmdstanpy<2"`.' if version >= (2, 27) else ""
         raise InputError(
-            f'With cmdstanpy {cmdstanpy.__version__}, sampler="stan" needs CmdStan {oldest[0]}.{oldest[1]} '
+            f'With cmdstanpy {cmdstanpy.__version__}, `sampler="stan"` needs CmdStan {oldest[0]}.{oldest[1]} '
             f"or later, and {folder} is older. {_HOW_TO_INSTALL}{downgrade}"
         )
     return folder

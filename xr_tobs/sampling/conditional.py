@@ -145,7 +145,7 @@ def _warn_if_unmixed(draws: np.ndarray) -> None:
     if worst_rhat > _HIGHEST_RHAT or worst_ess < _LOWEST_ESS * len(draws):
         warnings.warn(
             f"The chains mixed poorly: R-hat up to {worst_rhat:.2f}, and as few as {worst_ess:.0f} effective "
-            "draws. Raise thin= and warmup=, or try another sampler.",
+            "draws. Raise `thin=` and `warmup=`, or try another sampler.",
             ConvergenceWarning,
             stacklevel=3,
         )

@@ -7,7 +7,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.correction.calls.arguments import by_station_and_date, positive_number
+from xr_tobs.conventions.arguments import positive_number
+from xr_tobs.correction.calls.arguments import by_station_and_date
 from xr_tobs.correction.calls.fits import habit_of, unpack
 from xr_tobs.correction.calls.infer_hour import hours_for_sampling
 from xr_tobs.correction.calls.results import (
@@ -50,7 +51,7 @@ def correct(
     try:
         new_hours = None if day == "diurnal" else hour_table(24 if day == "midnight" else to, daily)
     except InputError as error:
-        raise InputError(f"to= is not a usable hour. {error}") from None
+        raise InputError(f"`to=` is not a usable hour. {error}") from None
     hours = hours_for_sampling(hour, daily, inputs, sampling)
     if day == "midnight":  # the result is on standard time, whatever clock the observer kept
         about = {"long_name": "IANA name of the clock on which the record was read, unless that is fixed"}

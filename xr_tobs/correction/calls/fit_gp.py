@@ -58,7 +58,8 @@ def _with_open_periods(hourly: xr.Dataset) -> xr.Dataset:
 
 def _check_positions(ds: xr.Dataset, kind: str, consequence: str) -> None:
     lost = ds["station"].values[~np.isfinite(ds["lat"].values + ds["lon"].values)]
-    advice = "Give lat and lon, or pass a station list to the reader with stations=."
+    own = "`lat=` and `lon=`, or " * (kind == "daily")
+    advice = f"Give {own}a station list with `read_{kind}(stations=...)`."
     if len(lost) == ds.sizes["station"]:
         raise InputError(f"No {kind} station has a position. {advice}")
     if len(lost):
@@ -76,7 +77,7 @@ def _check_reach(daily: xr.Dataset, network: Network, max_km: float) -> None:
     if not NeighbourIndex(network, daily["lat"].values, daily["lon"].values, max_km, 0).any_in_range().any():
         raise InputError(
             f"No station has an hourly neighbour within {max_km:g} km. Check the positions, give nearer "
-            "hourly stations or a grid such as ERA5, or raise max_distance_km."
+            "hourly stations or a grid such as ERA5, or raise `max_distance_km=`."
         )
 
 
@@ -86,7 +87,9 @@ def _given(params: object, name: str | None) -> tuple[Kernel, Parameters | None]
     if isinstance(params, xr.Dataset):
         earlier = Parameters.of(params)
         if name not in (None, earlier.kernel.name):
-            raise InputError(f"params= was fitted with kernel={earlier.kernel.name!r}. Leave kernel= out.")
+            raise InputError(
+                f"`params=` was fitted with `kernel={earlier.kernel.name!r}`. Leave `kernel=` out."
+            )
         return earlier.kernel, earlier
     kernel = get_kernel(name)
     if not isinstance(params, Mapping) or set(params) - set(kernel.parameters):

@@ -118,7 +118,7 @@ class Parameters:
         return nearest(*tiles.T, *self.centres.T, count=1)[1][:, 0]  # type: ignore[misc]
 
 
-def is_lazy(*datasets: object) -> bool:
+def any_lazy(*datasets: object) -> bool:
     arrays = [v for ds in datasets if isinstance(ds, xr.Dataset) for v in ds.variables.values()]
     arrays += [ds.variable for ds in datasets if isinstance(ds, xr.DataArray)]
     return any(array.chunks is not None for array in arrays)
@@ -129,7 +129,7 @@ def daily_of(fit: xr.Dataset) -> xr.Dataset:
     if holds_hourly(fit) and not holds_daily(fit):
         raise InputError(
             "This Dataset holds hourly data but no daily record to work on. "
-            "Call daily.tobs.fit_gp(hourly), with params= to reuse a fit."
+            "Call daily.tobs.fit_gp(hourly), with `params=` to reuse a fit."
         )
     daily = as_daily(fit.drop_dims([dim for dim in FIT_DIMS if dim in fit.dims]), need=())
     for name, other in (("tasmax", "tasmin"), ("tasmin", "tasmax")):

@@ -8,14 +8,12 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.correction.calls.arguments import (
-    by_station_and_date,
-    dated_hours,
-    positive_number,
-    wants_inference,
-)
+from xr_tobs.conventions.arguments import positive_number
+from xr_tobs.conventions.cf import flag_attributes
+from xr_tobs.conventions.seeds import station_seed
+from xr_tobs.correction.calls.arguments import by_station_and_date, dated_hours, wants_inference
 from xr_tobs.correction.calls.fits import unpack
-from xr_tobs.correction.calls.results import delivered, flag_attributes, labelled, station_notes
+from xr_tobs.correction.calls.results import delivered, labelled, station_notes
 from xr_tobs.correction.graph.block import REASON_DTYPE
 from xr_tobs.correction.graph.inputs import Inputs
 from xr_tobs.correction.graph.mapping import map_job
@@ -25,7 +23,6 @@ from xr_tobs.correction.model.flags import Status
 from xr_tobs.correction.model.habit import Dating, Habit
 from xr_tobs.correction.model.hour import posterior
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR, HourChain, dating_of, hours_of
-from xr_tobs.correction.model.scene import station_seed
 from xr_tobs.correction.tasks.base import packed
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.correction.tasks.inference import Concordance, HourLikelihood
@@ -103,7 +100,7 @@ def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
     stations, on_file = daily.sizes["station"], _on_file(daily)
     if isinstance(prior, str) and prior in ("file", "obs_hour"):
         if "obs_hour" not in daily:
-            raise InputError("prior='file' needs obs_hour, which this record lacks. Leave prior= out.")
+            raise InputError("`prior='file'` needs obs_hour, which this record lacks. Leave `prior=` out.")
         return [np.full((stations, 24), np.nan), on_file]
     advice = (
         "prior must be 'file', or 24 weights for the hours 0-23, none negative, or such a DataArray on hour"

@@ -39,7 +39,7 @@ def misfit(observed: np.ndarray, predicted: np.ndarray) -> str:
             _correlation(observed[:, side], padded[k : k + len(observed), side]) for k in range(3)
         )
         if max(earlier, later) > max(same + 3 * error, _CLEAR_CORRELATION):
-            return f"the {name} match the neighbours' of another day; check the hour, or use hour='infer'"
+            return f"the {name} match the neighbours' of another day; check the hour, or use `hour='infer'`"
     correlation, error = _correlation(observed, predicted)
     return (
         f"{UNRELATED}; check its dates and position" if correlation + 2 * error < _CLEAR_CORRELATION else ""

@@ -1,19 +1,14 @@
 """All that one task knows of one station in one window."""
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
 
+from xr_tobs.conventions.seeds import station_seed
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.record import Record
 from xr_tobs.gp.kernels import Kernel, Values
 from xr_tobs.gp.sites import Sites
-
-
-def station_seed(seed: int, station: str, *streams: int) -> np.random.SeedSequence:
-    name = int.from_bytes(hashlib.blake2b(station.encode(), digest_size=8).digest(), "little")
-    return np.random.SeedSequence([seed, name, *streams])
 
 
 @dataclass(frozen=True)

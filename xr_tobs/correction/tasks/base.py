@@ -103,9 +103,15 @@ class Job(ABC):
             if self.needs_record and not np.isfinite(scene.record.values[:, :AT_OBS]).any():
                 raise Skipped(Status.NO_DATA, "there are no daily values")
             if not np.isfinite(scene.site.lat[0] + scene.site.lon[0]):
-                raise Skipped(Status.BAD_INPUT, "the station has no position; give it lat and lon")
+                raise Skipped(
+                    Status.BAD_INPUT,
+                    "the station has no position; give it lat and lon, as a list in `stations=` does",
+                )
             if np.isnan(scene.record.readings(12.0)).any():
-                raise Skipped(Status.BAD_INPUT, "the station has no clock; give it utc_offset or timezone")
+                raise Skipped(
+                    Status.BAD_INPUT,
+                    "the station has no clock; give it one with `ds.tobs.standardise(clock=...)`",
+                )
             if check:
                 scene, note = _checked(scene)
             prior = build_prior(scene)

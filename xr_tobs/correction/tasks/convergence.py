@@ -54,5 +54,5 @@ class Mixing:
             return ""
         return (
             f"the sampler mixed poorly: R-hat exceeds {POOR_RHAT} for {poor / len(judged):.0%} of values and "
-            f"the median ESS is {typical:.0f}; raise warmup= and thin="
+            f"the median ESS is {typical:.0f}; raise `warmup=` and `thin=`"
         )

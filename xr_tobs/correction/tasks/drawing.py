@@ -61,7 +61,9 @@ class Sampling:
     def courses(self, record: Record) -> list[Course]:
         courses = [Course(record.under(habit), chains) for habit, chains in record.habit.courses(self.chains)]
         if not np.isfinite(record.values[np.isfinite(courses[0].record.habit.hour), :AT_OBS]).any():
-            raise Skipped(Status.BAD_INPUT, "the hour of observation is unknown; give hour=, or hour='infer'")
+            raise Skipped(
+                Status.BAD_INPUT, "the hour of observation is unknown; give `hour=`, or `hour='infer'`"
+            )
         return courses
 
     def batches(

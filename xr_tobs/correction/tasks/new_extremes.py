@@ -76,7 +76,7 @@ class NewExtremes:
             mixing = self._draw_to(max(0.9 * growth * mixing.draws, mixing.draws + 1), _LIGHT)
         outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
         if mixing.error > tolerance:
-            reason = f"the Monte Carlo error is {mixing.error:.2g} °C, above the tolerance; raise samples="
+            reason = f"the Monte Carlo error is {mixing.error:.2g} °C, above the tolerance; raise `samples=`"
             outcome.note(Status.OK, reason)
         return self._draws.reshape(-1, *self._needed.shape)
 

@@ -52,7 +52,7 @@ def _check_hour(scene: Scene, prior: Prior, read: Record, outcome: Outcome) -> n
             outcome.note(
                 Status.POOR_FIT,
                 f"the data contradict hour {given:g} on {days}: hour {hour:g}{misdated} is far likelier; "
-                "give that, or use hour='infer'",
+                "give that, or use `hour='infer'`",
             )
     return doubted
 
