@@ -22,6 +22,17 @@ class Flag(IntFlag):
     HOUR_CONTRADICTED = 2048
 
 
+class Basis(IntEnum):
+    """``basis(station, time)``: the best evidence, besides the record, on which a day rests."""
+
+    NONE = 0
+    HOURLY_STATIONS = 1
+    SPARSE_STATIONS = 2
+    GRID = 3
+    DAILY_NEIGHBOURS = 4
+    RECORD_ALONE = 5
+
+
 class Status(IntEnum):
     """``status(station)``: the gravest of the station's windows. From NO_DATA on, a window was skipped."""
 

@@ -1,6 +1,8 @@
 """All that one task knows of one station in one window."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,11 @@ class Candidates:
     time: np.ndarray  # (n,) or (site, n), hours since 1970
     values: np.ndarray  # (site, n)
     wanted: int  # how many of the stations to use
+
+
+class DailyNeighbour(NamedTuple):
+    site: Sites
+    record: Record  # on the window's dates; its habit's hours are NaN where unknown
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,9 @@ class Scene:
     parameters: Values
     adaptive: bool = True  # whether variance follows the weather, and the target's own terms are learnt
     new_habit: Habit | None = None  # under which the record is to be read again
+    daily_neighbours: Sequence[DailyNeighbour] = ()  # nearest first; never the station itself
+    hourly_only: bool = False  # whether days without hourly neighbours are to be left missing
+    cycle_lag: float = 0.0  # hours by which the region's daily cycle runs behind the shipped model's
 
     def seed(self, seed: int, *streams: int) -> np.random.SeedSequence:
         """Random numbers that depend on the station and the window, and on nothing else in the call."""
