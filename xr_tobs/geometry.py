@@ -34,10 +34,15 @@ def nearest(
     return _arc_km(chord), index
 
 
+def sun_sine(times: np.ndarray, lat: float, lon: float) -> np.ndarray:
+    """The sine of the sun's elevation at hours since 1970; good to about a degree."""
+    since_solstice = 2 * np.pi * (times / 24 + 10) / 365.2425
+    declination, spring = np.radians(-23.44) * np.cos(since_solstice), since_solstice - np.pi / 2
+    equation_of_time = (9.87 * np.sin(2 * spring) - 7.53 * np.cos(spring) - 1.5 * np.sin(spring)) / 60
+    angle, phi = np.radians((times + equation_of_time) % 24 * 15 + lon - 180), np.radians(lat)
+    return np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(angle)
+
+
 def sun_height(times: np.ndarray, lat: float, lon: float) -> np.ndarray:
-    """The sine of the sun's elevation at hours since 1970, or zero at night; good to a few degrees."""
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times / 24 + 10) / 365.2425)
-    angle, phi = np.radians(times % 24 * 15 + lon - 180), np.radians(lat)
-    return np.maximum(
-        np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(angle), 0
-    )
+    """The same, but zero at night."""
+    return np.maximum(sun_sine(times, lat, lon), 0)

@@ -17,7 +17,7 @@ class DayRule:
 
     closed: bool  # whether a reading at the window's start belongs to it
     max_gap: float  # the longest stretch of a window that may pass without a reading, in seconds
-    thermometer: bool = False  # whether the extremes lie beyond the readings, as a real thermometer's do
+    thermometer: float = 0.0  # how far the extremes lie beyond the readings, as a share of a logger's excess
 
 
 def series_by_pattern(tas: np.ndarray, seconds: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:

@@ -23,12 +23,20 @@ def day_rule(hourly: xr.Dataset, closed: bool | None, max_gap: float | None) -> 
             "These draws have no position, on which the thermometer's excess depends. Keep their lat and "
             "lon, or pass closed=False for the extremes of the hourly values."
         )
-    return DayRule(closed, seconds, drawn and closed)
+    return DayRule(
+        closed, seconds, float(hourly["tas"].attrs.get("thermometer_excess", 1)) * (drawn and closed)
+    )
+
+
+def excess_of_record(hourly: xr.Dataset, rule: DayRule) -> float:
+    """How far the extremes made by this rule lie beyond the values at whole hours, as in `DayRule`."""
+    steps = np.unique(np.diff(hourly["time"].values)) / np.timedelta64(1, "h")
+    return rule.thermometer or (max(1 - float(np.sqrt(steps[0])), 0.0) if len(steps) == 1 else 0.0)
 
 
 def thermometer_excess(seconds: np.ndarray, station: Any, rule: DayRule) -> np.ndarray | None:
     """What the rule adds to a maximum and to a minimum at each of these times; shape (2, time)."""
     if not rule.thermometer or len(seconds) < 2:
         return None
-    thermometer = thermometer_at(seconds / 3600, station["lat"], station["lon"], 0.0)
+    thermometer = thermometer_at(seconds / 3600, station["lat"], station["lon"], 0.0, rule.thermometer)
     return np.stack([thermometer.excess_above, -thermometer.excess_below])

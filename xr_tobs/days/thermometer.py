@@ -9,9 +9,15 @@ from xr_tobs.sampling.problem import Thermometer
 # Rounded from loggers that keep their true extremes for each hour.
 ABOVE = (0.25, 0.5)
 BELOW = (0.27, 0.15)
+_LEAST_SCALE = 0.05  # with none at all, a sampler could not move an extreme
 
 
-def thermometer_at(times: np.ndarray, lat: float, lon: float, rounding: float) -> Thermometer:
+def thermometer_at(
+    times: np.ndarray, lat: float, lon: float, rounding: float, scale: float = 1.0
+) -> Thermometer:
     """The excess shrinks with the spacing of the times, as a Brownian bridge's does."""
-    sun, spacing = sun_height(times, lat, lon), np.sqrt(np.minimum(np.gradient(times), 1))
+    sun, spacing = (
+        sun_height(times, lat, lon),
+        max(scale, _LEAST_SCALE) * np.sqrt(np.minimum(np.gradient(times), 1)),
+    )
     return Thermometer((ABOVE[0] + ABOVE[1] * sun) * spacing, (BELOW[0] + BELOW[1] * sun) * spacing, rounding)

@@ -17,7 +17,7 @@ from xr_tobs.days.blocks import (
     with_clocks,
 )
 from xr_tobs.days.kernels import DayRule, window_extremes
-from xr_tobs.days.rules import MAX_GAP_HOURS, day_rule, thermometer_excess
+from xr_tobs.days.rules import MAX_GAP_HOURS, day_rule, excess_of_record, thermometer_excess
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish, with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table, restore
@@ -107,7 +107,9 @@ def to_daily(
     if not lazy and np.isnan(extremes).all():
         warn(f"No day has enough readings, with max_gap={max_gap} hours. For sparse readings, raise it.")
 
-    kind = {"extremes": "continuous" if rule.closed else "sampled"}
+    kind: dict[str, Any] = {"extremes": "continuous" if rule.closed else "sampled"}
+    if rule.closed:
+        kind["thermometer_excess"] = excess_of_record(hourly, rule)
     marks = kind if checks_enabled(hourly) else kind | {CHECKS_ATTRIBUTE: "off"}
     daily = _frame(hourly, dates).assign_attrs(kind)
     daily["tasmax"] = tas.dims, extremes[..., 0, :], marks

@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.blas import dsbmv
 from scipy.linalg.lapack import dtbtrs
 
 from xr_tobs.compiled import compiled, inner_loop
@@ -20,7 +21,15 @@ def cholesky(band: np.ndarray) -> np.ndarray:
 
 
 def solve(band: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    return cho_solve_banded((cholesky(band), True), vector, check_finite=False)
+    return solve_factored(cholesky(band), vector)
+
+
+def solve_factored(factor: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return cho_solve_banded((factor, True), vector, check_finite=False)
+
+
+def multiply(band: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return dsbmv(band.shape[1] - 1, 1.0, band.T, vector, lower=1)
 
 
 def draw(band: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 Unconstrained draws say what the record should look like. The differences are regressed on the features
 at the times of the draws' extremes (Gauss-Newton, robust, shrunk by the features' priors). Only days that
-the neighbours watched take part: on the others the prediction does not even know the season.
+the neighbours watched take part: on the others they do not even know the season.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,10 @@ from xr_tobs.compiled import compiled
 from xr_tobs.correction.model import copies, long_windows, outliers
 from xr_tobs.correction.model.expectation import Days, Expectation, expect
 from xr_tobs.correction.model.features import station_features
-from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.prior import Neighbours, Prior
+from xr_tobs.correction.model.flags import Basis
+from xr_tobs.correction.model.typical import Typical
+from xr_tobs.gp.pooling import Opinion
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN
 from xr_tobs.gp.autoregression import Autoregression
 
@@ -25,8 +28,6 @@ _PRIOR_DAYS = 15  # how many days' evidence the neighbours' noise level is worth
 # excess and rounding, which are known only roughly, then make up much of the scatter.
 _PASSED_ON, _CALM_THERMOMETER, _CONTRAST = 0.5, 0.1, 0.35
 _TAIL_DEGREES = 10.0  # of freedom, for a single day's own scale
-_BLIND_SMOOTHING_DAYS = 7.0  # over which the record sets the level where there are no neighbours
-_BLIND_ONSET_HOURS = 48.0  # from the nearest hourly reading, by when it has mostly taken over
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,15 @@ def _along(times: np.ndarray, days: Days, by_day: np.ndarray) -> np.ndarray:
 
 
 def _noise_scale(
-    prior: Prior, times: np.ndarray, days: Days, ratios: np.ndarray, squares: np.ndarray
+    prior: Prior, near: Neighbours, times: np.ndarray, days: Days, ratios: np.ndarray, squares: np.ndarray
 ) -> np.ndarray:
     """Maxima speak for the day's noise and minima for the night's; a surprising day is a noisy one."""
-    swing = prior.at(prior.conditional.usual_swing, times)
+    swing = prior.at(near.conditional.usual_swing, times)
     contrast = _CONTRAST * np.tanh(swing / (swing.std() + 1e-9)) * np.log(ratios[MAX] / ratios[MIN]) / 2
     exponent = _CALM_THERMOMETER if days.thermometer and ratios.prod() < 1 else _PASSED_ON
-    if prior.sites.gridded[1:].all():  # then the record is all that speaks of a station's noise
+    if not (
+        near.basis == Basis.HOURLY_STATIONS
+    ).any():  # then the record is all that speaks of a station's noise
         exponent = 1.0
     variance = np.exp(exponent * np.log(ratios).mean() + contrast)
     known = np.isfinite(squares)
@@ -117,19 +120,17 @@ def _widening(scores: np.ndarray) -> float:
     return max(float(np.median(known)) / 0.674, 1) if len(known) else 1.0
 
 
-def _where_blind(prior: Prior, times: np.ndarray, days: Days, expected: Expectation) -> np.ndarray:
-    """What gives the curve the record's level and range, away from the neighbours' data."""
-    errors = (days.values - expected.mean)[:, :AT_OBS]
-    known = np.isfinite(errors) & ~days.watched[:, None]
-    sums, counts = (
-        gaussian_filter1d(np.where(known, each, 0), _BLIND_SMOOTHING_DAYS, axis=0, mode="constant")
-        for each in (errors, 1.0)
+def _of_each_spell(prior: Prior, times: np.ndarray, days: Days, wrong: np.ndarray) -> Typical:
+    """Typical weather given the record's sound values for single days."""
+    used, index = np.flatnonzero(days.stop > days.start), np.arange(len(days.stop))
+    if not len(used):
+        return prior.typical
+    ends = times[days.stop[used] - 1]
+    long = np.isin(index, used[ends - times[days.start[used]] > 36])
+    middles = 24 * index + np.interp(index, used, ends - 24 * used) - 12
+    return Typical.of(
+        prior.sky, np.where(wrong | long[:, None], np.nan, days.values)[:, :AT_OBS], middles, local=True
     )
-    high, low = (_along(times, days, column) for column in (sums / (counts + 0.01)).T)
-    swing = prior.at(prior.conditional.usual_swing, times)
-    daytime = np.clip(swing / (np.sqrt(2) * swing.std() + 1), -1, 1)
-    onset = -np.expm1(-((prior.hours_from_data[prior.index(times)] / _BLIND_ONSET_HOURS) ** 2))
-    return onset * (high + low + (high - low) * daytime) / 2
 
 
 def calibrate(
@@ -137,31 +138,41 @@ def calibrate(
 ) -> Calibrated:
     """Fit the target's own terms. Unless ``detailed``, only those that need no knowledge of the hour.
 
-    With ``tails``, a day whose extremes are surprising under this hour gets a larger variance.
+    With ``tails``, each day's variance follows its own extremes, which presumes that the hour is right.
     """
-    mean, residual = prior.at(prior.conditional.mean, times), prior.residual(times)
-    seen = np.isfinite(days.values)
-    if not seen.any():
-        return Calibrated(mean, residual, days, seen, seen[:, :AT_OBS], days.values)
-    draws = residual.simulate(DRAWS, np.random.default_rng(0))
-    curve, ratios = _own_terms(mean, station_features(prior, times, detailed), draws, days)
-    expected, blind = expect(curve, draws, days), ~days.watched[:, None]
-    if (seen & blind).any():
-        curve = curve + _where_blind(prior, times, days, expected)
-        expected = expect(curve, draws, days)
+    near, seen, blind = prior.near, np.isfinite(days.values), ~days.watched[:, None]
+    theirs, ratios = None, np.ones(2)
+    if near is not None:
+        theirs = prior.of_neighbours(times)
+        draws = theirs.residual.simulate(DRAWS, np.random.default_rng(0))
+        curve, ratios = _own_terms(
+            theirs.mean, station_features(prior, near.conditional, times, detailed), draws, days
+        )
+        theirs = Opinion(curve, theirs.residual)
+    curve, residual = opinion = prior.pooled(times, theirs, prior.typical)
+    if opinion is not theirs:
+        draws = residual.simulate(DRAWS, np.random.default_rng(0))
+    expected = expect(curve, draws, days)
     if (days.long_start < days.start).any():
         longer = expect(curve, draws, replace(days, start=days.long_start))
         long = long_windows.recognised(days, expected, longer, ratios)
         days = replace(days, start=np.where(long, days.long_start, days.start))
         expected = expect(curve, draws, days)
 
-    centre, sd = expected.mean, expected.sd(ratios)
+    centre, sd = expected.mean, np.where(blind, expected.sd(np.ones(2)), expected.sd(ratios))
     sd *= np.where(blind, _widening(np.where(blind, (days.values - centre) / sd, np.nan)), 1)
     copied = copies.unlike_the_weather(days.repeated & ~blind, days.values, centre, sd)
     values = np.where(np.column_stack([copied, copied.any(axis=1)]), np.nan, days.values)
     wrong = outliers.wrong_values(values, centre, sd, days) | (seen & np.isnan(values))
-    if prior.adaptive and detailed:
-        squares = np.where(wrong | (not tails), np.nan, (values - centre) / sd)[:, :AT_OBS] ** 2
-        residual = residual.scaled(_noise_scale(prior, times, days, ratios, squares))
+    if detailed:
+        if near is not None and theirs is not None and prior.adaptive:
+            squares = np.where(wrong | blind | (not tails), np.nan, (values - centre) / sd)[:, :AT_OBS] ** 2
+            theirs = Opinion(
+                theirs.mean, theirs.residual.scaled(_noise_scale(prior, near, times, days, ratios, squares))
+            )
+        local = tails and prior.typical_weight(times).any()
+        curve, residual = prior.pooled(
+            times, theirs, _of_each_spell(prior, times, days, wrong) if local else prior.typical
+        )
     predicted = np.where(seen & ~blind, centre, np.nan)
     return Calibrated(curve, residual, days, wrong, copied, predicted, ratios.mean())

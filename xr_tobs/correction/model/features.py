@@ -4,6 +4,7 @@ import numpy as np
 
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.gp.climate import running_mean, tents
+from xr_tobs.gp.conditioning import Conditional
 
 OFFSET_SD = 10.0  # equation 17
 _DRIFT_SD = 0.3  # °C, of the offset from month to month
@@ -13,11 +14,10 @@ _DELAY_SD = 0.2  # hours
 _SLOW_WEIGHT_SD, _FAST_WEIGHT_SD = 0.2, 0.05  # of a neighbour's weight
 
 
-def station_features(prior: Prior, times: np.ndarray, detailed: bool) -> np.ndarray:
+def station_features(prior: Prior, given: Conditional, times: np.ndarray, detailed: bool) -> np.ndarray:
     """Shape (n, features), scaled so that each coefficient has a standard normal prior."""
     columns = [np.full((1, len(times)), OFFSET_SD), _DRIFT_SD * tents(times, 30).T]
     if prior.adaptive or not detailed:
-        given = prior.conditional
         daily_mean = running_mean(given.mean, 24)
         swing, usual_swing = given.mean - daily_mean, given.usual_swing
         cycle = prior.at(usual_swing, times)

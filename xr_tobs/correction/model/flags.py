@@ -20,6 +20,7 @@ class Flag(IntFlag):
     LONG_WINDOW = 512
     NOT_CORRECTED = 1024
     HOUR_CONTRADICTED = 2048
+    REPEATED = 4096
 
 
 class Basis(IntEnum):

@@ -24,6 +24,7 @@ class Findings:
 
     wrong: np.ndarray  # (dates, 3)
     copied: np.ndarray  # (dates, 2), among the wrong ones
+    repeated: np.ndarray  # (dates, 2): the copy or the original, with no neighbour to say which
     long: np.ndarray  # (dates, 2): values that do not stand for one day
     unexplained: np.ndarray  # where so much looks wrong that it is the model that is not trusted
     misfit: str  # what is amiss with the record as a whole
@@ -78,9 +79,9 @@ def lay_out(prior: Prior, record: Record, spans: np.ndarray, times: np.ndarray) 
     values[:, :AT_OBS][unusable] = np.nan
     longer = long_windows.since_last_reading(record, stated)
     long_start, long_stop = element_ranges(times, longer, closed=record.continuous)
-    long_start = np.where((long_stop == stop) & prior.watched(longer), long_start, start)
+    long_start = np.where(long_stop == stop, long_start, start)
     thermometer = (
-        thermometer_at(times, prior.sites.lat[0], prior.sites.lon[0], record.rounding)
+        thermometer_at(times, prior.site.lat[0], prior.site.lon[0], record.rounding, record.excess)
         if record.continuous
         else None
     )
@@ -100,7 +101,7 @@ def _findings(record: Record, laid: Days, fitted: Calibrated) -> Findings:
         wrong |= outliers.impossible(np.where(wrong, np.nan, days.values), surprise, days)
     misfit = agreement.misfit(np.where(wrong, np.nan, days.values)[:, :AT_OBS], fitted.expected[:, :AT_OBS])
     long = record.irregular | (seen & (days.start < laid.start)[:, None])
-    return Findings(wrong, copied, long, unexplained, misfit)
+    return Findings(wrong, copied, seen & days.repeated & ~days.watched[:, None], long, unexplained, misfit)
 
 
 def _observe(

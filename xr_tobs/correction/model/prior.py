@@ -1,4 +1,8 @@
-"""The target's temperature given its neighbours alone, at any times in a window."""
+"""The target's temperature before its record's values are imposed, at any times in a window.
+
+Two opinions are pooled. The neighbours' is a Gaussian process given their curves; the other is the weather
+that is typical of such a record. The less the neighbours say, the more the second counts.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,59 +10,92 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import distance_transform_cdt
 
-from xr_tobs.correction.model import variability
-from xr_tobs.correction.model.flags import Skipped, Status
-from xr_tobs.correction.model.scene import Candidates, Scene
+from xr_tobs.correction.model.flags import Basis
+from xr_tobs.correction.model.record import Record
+from xr_tobs.correction.model.typical import Sky, Typical
 from xr_tobs.geometry import distances_km
 from xr_tobs.gp.autoregression import Autoregression
-from xr_tobs.gp.clocks import clock_errors
-from xr_tobs.gp.conditioning import STEPS_AN_HOUR, Conditional, condition
-from xr_tobs.gp.lattice import from_lattice, to_lattice
-from xr_tobs.gp.screening import wrong_values
+from xr_tobs.gp.conditioning import STEPS_AN_HOUR, Conditional
+from xr_tobs.gp.lattice import from_lattice
+from xr_tobs.gp.pooling import Opinion, pooled
 from xr_tobs.gp.sites import Sites
 
 MARGIN_DAYS = 2  # of neighbours' data, beyond a scene's dates
-_FEWEST_HOURS = 12
 _WATCHED_HOURS = 12  # the farthest that a time may be from a neighbour's reading, on a day that they watched
-_REACH_HOURS = 7 * 24
-_ENOUGH_PRESENT = 3
+_FADING_HOURS = (2, 6)  # from a neighbour's reading, between which their opinion fades out
+import os
+
+_DISPLACED = float(
+    os.environ.get("DISP", 0.5)
+)  # how much of the neighbours' weight the typical weather's takes the place of
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """What they say of the target. Arrays run over the lattice's hours."""
+
+    sites: Sites  # the target, then its neighbours
+    conditional: Conditional
+    value_scale: np.ndarray
+    innovation_scale: np.ndarray
+    typical_weight: np.ndarray  # where they are present
+    basis: np.ndarray
+    screened: np.ndarray  # where a neighbour's value was found wrong
 
 
 @dataclass(frozen=True)
 class Prior:
-    first_hour: int  # of the lattice, since 1970
-    sites: Sites  # the target, then its neighbours
-    conditional: Conditional
-    adaptive: bool  # false for the paper's model: a stationary process and an offset
-    value_scale: np.ndarray
-    innovation_scale: np.ndarray
-    screened: np.ndarray  # the hours at which a neighbour's value was found wrong
+    site: Sites
+    sky: Sky  # its lattice is the prior's
+    typical: Typical  # for the season
+    near: Neighbours | None = None
+    adaptive: bool = True  # false for the paper's model: a stationary process and an offset
+    hourly_only: bool = False
     clock_note: str = ""  # which neighbours were left out for their clocks
     clock_misfit: str = ""  # what is amiss with the clock that the others share
 
     def at(self, series: np.ndarray, times: np.ndarray) -> np.ndarray:
         """A series on the lattice, interpolated to ``times``."""
-        return from_lattice(series, times - self.first_hour)
+        return from_lattice(series, times - self.sky.first_hour)
 
     def index(self, times: np.ndarray) -> np.ndarray:
-        return np.clip(np.rint(times - self.first_hour).astype(int), 0, len(self.screened) - 1)
+        return np.clip(np.rint(times - self.sky.first_hour).astype(int), 0, len(self.sky.daylight) - 1)
 
-    def residual(self, times: np.ndarray) -> Autoregression:
-        nearest, given = self.index(times), self.conditional
-        steps = (times - self.first_hour) * STEPS_AN_HOUR
+    def of_neighbours(self, times: np.ndarray) -> Opinion:
+        assert self.near is not None
+        nearest, given = self.index(times), self.near.conditional
+        steps = (times - self.sky.first_hour) * STEPS_AN_HOUR
         process = Autoregression.from_autocovariance(
             steps, given.pattern[nearest], given.autocovariance, given.noise
         )
-        return process.scaled(self.value_scale[nearest], self.innovation_scale[nearest])
+        scales = self.near.value_scale[nearest], self.near.innovation_scale[nearest]
+        return Opinion(self.at(given.mean, times), process.scaled(*scales))
+
+    def presence(self, times: np.ndarray) -> np.ndarray:
+        """1 where neighbours report, and 0 some hours away from that."""
+        return np.interp(self.hours_from_data[self.index(times)], _FADING_HOURS, (1, 0))
+
+    def typical_weight(self, times: np.ndarray) -> np.ndarray:
+        if self.near is None:
+            return np.ones(len(times))
+        return 1 - self.presence(times) * (1 - self.near.typical_weight[self.index(times)])
+
+    def pooled(self, times: np.ndarray, neighbours: Opinion | None, typical: Typical) -> Opinion:
+        weight = self.typical_weight(times)
+        if neighbours is None:
+            return typical.at(times)
+        if not weight.any():
+            return neighbours
+        return pooled(
+            [neighbours, typical.at(times)], [self.presence(times) * (1 - _DISPLACED * weight), weight]
+        )
 
     @cached_property
     def hours_from_data(self) -> np.ndarray:
-        """For each hour of the lattice, how far the nearest reading of any neighbour is."""
-        return distance_transform_cdt(~self.conditional.present.any(axis=0))
-
-    def reaches(self, times: np.ndarray) -> np.ndarray:
-        """Whether the neighbours say anything of the weather at these times, which may be NaN."""
-        return np.isfinite(times) & (self.hours_from_data[self.index(np.nan_to_num(times))] <= _REACH_HOURS)
+        """For each hour of the lattice, how far the nearest value of any neighbour is."""
+        if self.near is None:
+            return np.full(len(self.sky.daylight), np.inf)
+        return distance_transform_cdt(~self.near.conditional.present.any(axis=0))
 
     def watched(self, spans: np.ndarray) -> np.ndarray:
         """Whether the neighbours saw enough of each (start, end) to say what its weather was."""
@@ -66,62 +103,17 @@ class Prior:
         start, end = self.index(np.nan_to_num(spans)).T
         return np.isfinite(spans).all(axis=1) & (blind[end + 1] == blind[start])
 
+    def basis(self, record: Record) -> np.ndarray:
+        """For each date, the best basis that holds for half of its hours; NONE if hourly data are required."""
+        basis = np.full(len(record.dates), Basis.RECORD_ALONE, np.int8)
+        if self.near is not None:
+            hours = self.index(record.readings(24.0)[:, None] - np.arange(24))
+            basis[:] = np.sort(self.near.basis[hours], axis=1)[:, 11]
+        return np.where(self.hourly_only & (basis > Basis.GRID), np.int8(Basis.NONE), basis)
+
     @property
     def nearest_km(self) -> float:
-        return float(
-            distances_km(self.sites.lat[0], self.sites.lon[0], self.sites.lat[1:], self.sites.lon[1:]).min()
-        )
-
-
-def choose_neighbours(present: np.ndarray, candidates: Candidates) -> list[int]:
-    """The nearest stations with data, more where those leave gaps, and any grid cells."""
-    stations: list[int] = []
-    useful = present.sum(axis=1) >= _FEWEST_HOURS
-    for index in np.flatnonzero(useful & ~candidates.sites.gridded):
-        thin = present[stations].sum(axis=0) < min(_ENOUGH_PRESENT, candidates.wanted)
-        fills_gaps = (present[index] & thin).sum() >= 2 * _FEWEST_HOURS
-        if len(stations) < candidates.wanted or (fills_gaps and len(stations) < candidates.wanted + 4):
-            stations.append(int(index))
-    return stations + np.flatnonzero(useful & candidates.sites.gridded).tolist()
-
-
-def _hours_off(hours: float) -> str:
-    return f"about {abs(hours):.0f} h {'late' if hours > 0 else 'early'}"
-
-
-def _with_sound_clocks(
-    lattice: np.ndarray, first_hour: int, candidates: Candidates
-) -> tuple[list[int], str, str]:
-    """The neighbours, and what is to be said of their clocks. Mistimed readings are masked in ``lattice``."""
-    notes: list[str] = []
-    while chosen := choose_neighbours(np.isfinite(lattice), candidates):
-        sites = candidates.sites[chosen]
-        errors = clock_errors(lattice[chosen], first_hour, sites)
-        mistimed = errors.mask() & np.isfinite(lattice[chosen])
-        if not mistimed.any():
-            misfit = (
-                f"the hourly neighbours' daily cycle is {_hours_off(errors.shared)} by the sun; "
-                "check that their times are UTC"
-            )
-            return chosen, "; ".join(notes), misfit if errors.shared else ""
-        lattice[chosen] = np.where(mistimed, np.nan, lattice[chosen])
-        for k in np.flatnonzero(mistimed.any(axis=1)):
-            own = errors.own[k][errors.own[k] != 0]
-            notes.append(
-                f"the neighbour at {sites.lat[k]:.2f}, {sites.lon[k]:.2f} was left out while its clock is "
-                + _hours_off(own[len(own) // 2])
-            )
-    raise Skipped(Status.NO_NEIGHBOUR, "; ".join(notes) or "no hourly neighbour in range has data")
-
-
-def build_prior(scene: Scene) -> Prior:
-    dates, candidates = scene.record.dates, scene.candidates
-    first_hour = (int(dates[0].astype(np.int64)) - MARGIN_DAYS) * 24
-    lattice = to_lattice(candidates.time, candidates.values, first_hour, (len(dates) + 2 * MARGIN_DAYS) * 24)
-    chosen, *notes = _with_sound_clocks(lattice, first_hour, candidates)
-    lattice, sites = lattice[chosen], scene.site + candidates.sites[chosen]
-    wrong = wrong_values(lattice)
-    conditional = condition(scene.kernel, scene.parameters, sites, np.where(wrong, np.nan, lattice))
-    adaptive, ones = scene.adaptive, np.ones(lattice.shape[1])
-    values, innovations = variability.scales(conditional, sites) if adaptive else (ones, ones)
-    return Prior(first_hour, sites, conditional, adaptive, values, innovations, wrong.sum(axis=0) > 0, *notes)
+        if self.near is None:
+            return np.nan
+        sites = self.near.sites
+        return float(distances_km(sites.lat[0], sites.lon[0], sites.lat[1:], sites.lon[1:]).min())

@@ -9,7 +9,8 @@ import numpy as np
 
 from xr_tobs.conventions.clock import to_hours
 from xr_tobs.correction.model.flags import GRAVITY, Skipped, Status
-from xr_tobs.correction.model.prior import Prior, build_prior
+from xr_tobs.correction.model.bases import build_prior
+from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN
 from xr_tobs.correction.model.scene import Scene, Window
 from xr_tobs.normalise.checks import daily_problem, hourly_problem
@@ -31,6 +32,9 @@ class Output(NamedTuple):
 
     def blank(self, window: Window) -> np.ndarray:
         return np.full(self.shape(window), self.fill, self.dtype)
+
+
+BASIS = {"basis": Output("date", np.int8, fill=0)}
 
 
 @dataclass
@@ -114,8 +118,10 @@ class Job(ABC):
                 )
             if check:
                 scene, note = _checked(scene)
-            prior = build_prior(scene)
+            prior = build_prior(scene if self.needs_record else replace(scene, hourly_only=True))
             outcome.nearest_km = prior.nearest_km
+            if "basis" in outcome.arrays:
+                outcome.arrays["basis"][:] = prior.basis(scene.record)[scene.window.core]
             outcome.note(Status.POOR_FIT if check else Status.OK, prior.clock_misfit)
             outcome.note(Status.OK, prior.clock_note)
             self.run(scene, prior, outcome)

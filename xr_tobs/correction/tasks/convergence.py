@@ -22,20 +22,23 @@ class Mixing:
     variance: np.ndarray
     chains: int
     draws: int  # in each
+    weights: np.ndarray | float = 1.0  # of each value's error
 
     @classmethod
-    def of(cls, draws: np.ndarray, groups: list[int] | None = None) -> "Mixing":
+    def of(
+        cls, draws: np.ndarray, groups: list[int] | None = None, weights: np.ndarray | float = 1.0
+    ) -> "Mixing":
         """``draws`` is (chains, draws, values). ``groups`` of chains, of these sizes, are meant to differ."""
         draws = draws.astype(np.float32, copy=False)
         if groups and len(groups) > 1:
             parts = np.split(draws, np.cumsum(groups)[:-1])
             draws = np.concatenate([part - part.mean(axis=(0, 1)) for part in parts])
-        return cls(rhat(draws), ess(draws), draws.var(axis=(0, 1)), *draws.shape[:2])
+        return cls(rhat(draws), ess(draws), draws.var(axis=(0, 1)), draws.shape[0], draws.shape[1], weights)
 
     @property
     def errors(self) -> np.ndarray:
         """The Monte Carlo error of each value's mean."""
-        return np.sqrt(np.nan_to_num(self.variance / self.ess))
+        return self.weights * np.sqrt(np.nan_to_num(self.variance / self.ess))
 
     @property
     def error(self) -> float:

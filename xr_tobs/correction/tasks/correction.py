@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.correction.model import guard
-from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.correction.model.flags import Basis, Flag, Status
 from xr_tobs.correction.model.posterior import build_posterior
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import AT_OBS
 from xr_tobs.correction.model.rereading import diurnal_spans
 from xr_tobs.correction.model.scene import Scene
-from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.correction.tasks.new_extremes import NewExtremes
 from xr_tobs.correction.tasks.remarks import missing_flags, remarked, which_days
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-_FEWEST_JUDGED = 20  # values
+_LENIENCY = 2.5  # times the tolerance, on days without hourly stations, whose own error is larger by as much
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +44,7 @@ class Correction(Job):
     check_hour: bool
 
     def outputs(self) -> dict[str, Output]:
-        outputs = {}
+        outputs = dict(BASIS)
         for name in EXTREMES:
             outputs[name], outputs[f"{name}_sd"] = Output("date", self.dtype), Output("date")
             outputs[f"{name}_adjustment"] = Output("date", self.dtype)
@@ -106,7 +106,8 @@ class Correction(Job):
         flags = remarked(scene, prior, courses[likeliest].record, findings, outcome, self.check_hour)
 
         absent = flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR) > 0
-        reachable = prior.reaches(spans.mean(axis=-1).T)
+        basis = prior.basis(record)[:, None]
+        reachable = (basis != Basis.NONE) & np.isfinite(spans.mean(axis=-1).T)
         unchanged = self._unchanged(scene) & ~findings.long & ~findings.copied
         flags[~reachable & ~unchanged] |= Flag.NOT_COMPUTED
         needed = reachable & ~unchanged & (self.fill | ~absent)
@@ -117,16 +118,12 @@ class Correction(Job):
             outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
-            # Days beyond the neighbours' data are flagged as rough, and more draws would not sharpen them.
-            judged = needed & np.column_stack([prior.watched(each) for each in spans])
-            heard = outcome if judged.sum() >= min(needed.sum(), _FEWEST_JUDGED) else Outcome({})
-            drawn = NewExtremes(
-                self.sampling, scene, courses, posteriors, spans, judged if judged.any() else needed
-            )
+            weights = needed / np.where(basis == Basis.HOURLY_STATIONS, 1, _LENIENCY)
+            drawn = NewExtremes(self.sampling, scene, courses, posteriors, spans, weights)
             if self.tolerance and not self.keep_samples:
-                draws = drawn.within(self.tolerance, heard)
+                draws = drawn.within(self.tolerance, outcome)
             else:
-                draws = drawn.samples(heard)
+                draws = drawn.samples(outcome)
             as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
             excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
             if days := which_days(scene, excessive):

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.correction.model.flags import Basis, Flag, Status
 from xr_tobs.correction.model.posterior import build_posterior, covering_hours
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import Record
 from xr_tobs.correction.model.scene import Scene, Window
-from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
 from xr_tobs.correction.tasks.convergence import Mixing
 from xr_tobs.correction.tasks.drawing import Sampling, drawn_to
 from xr_tobs.correction.tasks.remarks import missing_flags, remarked
@@ -33,8 +33,11 @@ class Prediction(Job):
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         own = _own_times(scene.window, scene.record, np.full(len(scene.record.dates), 24.0))
         times, lattice = scene.window.instants[scene.window.written][own], covering_hours(scene.record)
-        outcome.arrays["tas"][own] = prior.at(prior.conditional.mean, times)
-        outcome.arrays["tas_sd"][own] = np.sqrt(np.interp(times, lattice, prior.residual(lattice).variance()))
+        assert prior.near is not None
+        outcome.arrays["tas"][own] = prior.at(prior.near.conditional.mean, times)
+        outcome.arrays["tas_sd"][own] = np.sqrt(
+            np.interp(times, lattice, prior.of_neighbours(lattice).residual.variance())
+        )
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,15 @@ class Imputation(Job):
     def outputs(self) -> dict[str, Output]:
         flag = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
         along = {name: Output("instant") for name in ("rhat", "ess")}
-        return {
-            "tas": Output("instant", lead=(self.sampling.samples,)),
-            "tasmax_flag": flag,
-            "tasmin_flag": flag,
-        } | along
+        return (
+            {
+                "tas": Output("instant", lead=(self.sampling.samples,)),
+                "tasmax_flag": flag,
+                "tasmin_flag": flag,
+            }
+            | along
+            | BASIS
+        )
 
     def start(self, scene: Scene) -> dict[str, np.ndarray]:
         arrays, missing = super().start(scene), missing_flags(scene.record)[scene.window.core]
@@ -92,7 +99,11 @@ class Imputation(Job):
             scene, prior, courses[likeliest].record, posteriors[likeliest].findings, outcome, self.check_hour
         )[window.core]
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
-        if not prior.reaches(scene.record.readings(12.0))[window.core].all():
-            outcome.note(Status.INCOMPLETE, "some days have no hourly neighbours, so their draws are rough")
+        if (left := prior.basis(scene.record) == Basis.NONE)[window.core].any():
+            date = np.searchsorted(scene.record.readings(24.0), times).clip(max=len(left) - 1)
+            for name in ("tas", "rhat", "ess"):
+                arrays[name][..., left[date]] = np.nan
+            flags[left[window.core]] |= Flag.NOT_COMPUTED
+            outcome.note(Status.INCOMPLETE, "some days were not drawn, for want of hourly neighbours")
         if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
             outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")

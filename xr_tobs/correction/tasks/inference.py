@@ -10,7 +10,7 @@ from xr_tobs.correction.model.hour.likelihood import HOURS
 from xr_tobs.correction.model.posterior import build_posterior
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.scene import Scene
-from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.sampling import banded, get_sampler
 
@@ -34,7 +34,7 @@ class HourLikelihood(Job):
     seed: int
 
     def outputs(self) -> dict[str, Output]:
-        return {"evidence": Output("date", lead=(STATES,), fill=0)}
+        return {"evidence": Output("date", lead=(STATES,), fill=0)} | BASIS
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
@@ -55,7 +55,7 @@ class Concordance(Job):
     sampling: Sampling
 
     def outputs(self) -> dict[str, Output]:
-        return {"evidence": Output("date", np.float64, lead=(len(HOURS),), fill=0)}
+        return {"evidence": Output("date", np.float64, lead=(len(HOURS),), fill=0)} | BASIS
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         record, sampling, midnights = scene.record, self.sampling, scene.record.readings(24.0)

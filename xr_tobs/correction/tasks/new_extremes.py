@@ -17,7 +17,7 @@ _LIGHT = 0.35  # of the usual sweeps between draws: a mean gains more from many 
 
 
 class NewExtremes:
-    """``spans`` are the new windows, shape (2, days, 2), and ``needed`` says which (days, 2) values count."""
+    """``spans`` are the new windows, shape (2, days, 2), and ``weights`` how much each (days, 2) error counts."""
 
     def __init__(
         self,
@@ -26,15 +26,16 @@ class NewExtremes:
         courses: list[Course],
         posteriors: list[Posterior],
         spans: np.ndarray,
-        needed: np.ndarray,
+        weights: np.ndarray,
     ) -> None:
-        self._sampling, self._posteriors, self._needed = sampling, posteriors, needed
+        self._sampling, self._posteriors, self._needed = sampling, posteriors, weights > 0
+        self._weights = weights[self._needed]
         self._chains = [each.chains for each in courses]
         self._readers = [[Rereader(each, side, spans[side]) for side in range(2)] for each in posteriors]
         self._batches = self._reread(
             sampling.batches(scene, courses, posteriors), np.random.default_rng(scene.seed(sampling.seed, 1))
         )
-        self._draws = np.empty((sum(self._chains), 0, *needed.shape))  # (chains, draws, days, 2)
+        self._draws = np.empty((sum(self._chains), 0, *weights.shape))  # (chains, draws, days, 2)
 
     def _reread(self, batches: Iterator[list[np.ndarray]], rng: np.random.Generator) -> Iterator[np.ndarray]:
         for batch in batches:
@@ -45,7 +46,7 @@ class NewExtremes:
         """Go on until each chain has so many draws, or the most. Then turn to the days that need it."""
         self._draws = drawn_to(count, self._draws, self._batches)
         mixing, errors = (
-            Mixing.of(self._draws[:, :, self._needed], self._chains),
+            Mixing.of(self._draws[:, :, self._needed], self._chains, self._weights),
             np.zeros(self._needed.shape),
         )
         errors[self._needed] = mixing.errors / max(mixing.error, 1e-6)

@@ -36,7 +36,8 @@ def which_days(scene: Scene, marked: np.ndarray) -> str:
 def _neighbour_flags(record: Record, prior: Prior, hours: np.ndarray) -> np.ndarray:
     around = prior.index(record.readings(np.nan_to_num(hours, nan=24))[:, None] + np.arange(-24, 1))
     blind = (prior.hours_from_data[around] > 0).sum(axis=1) > _LONGEST_UNFLAGGED_GAP_HOURS
-    return blind * int(Flag.NO_NEIGHBOUR) | prior.screened[around].any(axis=1) * int(Flag.NEIGHBOUR_SCREENED)
+    screened = False if prior.near is None else prior.near.screened[around].any(axis=1)
+    return blind * int(Flag.NO_NEIGHBOUR) | screened * int(Flag.NEIGHBOUR_SCREENED)
 
 
 def _check_hour(scene: Scene, prior: Prior, read: Record, outcome: Outcome) -> np.ndarray:
@@ -79,9 +80,14 @@ def remarked(
         )
     if days := which_days(scene, np.logical_or(*findings.copied.T)):
         outcome.note(Status.INCOMPLETE, f"{days} are a copy of others in the record, and were not used")
+    if days := which_days(scene, np.logical_or(*findings.repeated.T)):
+        outcome.note(
+            Status.POOR_FIT, f"the values of {days} stand twice in the record, and one run is a copy"
+        )
     if findings.long[scene.window.core].any():
         outcome.note(Status.OK, "some values cover several days, and were read as such")
     unplaced = np.isnan(read.habit.hour)[:, None] & np.isfinite(record.values[:, :AT_OBS])
     by_value = wrong[:, :AT_OBS] * int(Flag.WRONG_VALUE) | unplaced * int(Flag.UNKNOWN_HOUR)
     by_value |= _as_recorded(read, findings.long) * int(Flag.LONG_WINDOW)
+    by_value |= _as_recorded(read, findings.repeated) * int(Flag.REPEATED)
     return (missing_flags(record) | by_value | by_day[:, None]).astype(np.int16)

@@ -25,6 +25,7 @@ _DELAYS = np.linspace(-2.4, 2.4, 7)  # in standard deviations
 _DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
 _DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the nearest neighbour, and at most
 _TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
+_TEMPERING_ALONE = float(__import__("os").environ.get("TA", 0.6))
 _ROUGH_DRAWS, _DRAWS = 32, 128
 
 
@@ -34,7 +35,8 @@ class Scorer:
     def __init__(self, prior: Prior, record: Record, rng: np.random.Generator) -> None:
         self.prior, self.rng = prior, rng
         self.times = covering_hours(record) + record.readings(12.0)[0] % 1
-        self.usable = prior.watched(np.column_stack([record.readings(12.0, 1), record.readings(24.0)]))
+        self.watched = prior.watched(np.column_stack([record.readings(12.0, 1), record.readings(24.0)]))
+        self.usable = self.watched if prior.hourly_only else np.ones_like(self.watched)
         self.record = replace(record, values=np.where(self._plain(record), record.values, np.nan))
         if not np.isfinite(self.record.values).any():
             raise Skipped(Status.NO_NEIGHBOUR, "no hourly neighbour in range has data on the record's dates")
@@ -58,10 +60,15 @@ class Scorer:
 
     def score(self, fitted: Calibrated, delays: np.ndarray, draws: int) -> np.ndarray:
         """Shape (delay, day, state)."""
-        climate = self.prior.at(self.prior.conditional.climate, self.times)
+        prior, climate = self.prior, fitted.mean
+        if prior.near is not None:
+            climate = climate + prior.presence(self.times) * (
+                prior.at(prior.near.conditional.climate, self.times) - climate
+            )
         residuals = fitted.residual.simulate(draws, self.rng)
         table = daily_log_likelihoods(self.record, self.times, fitted, climate, delays, residuals)
-        return _TEMPERING * table.reshape(len(delays), -1, STATES) * self.usable[:, None]
+        trust = np.where(self.watched, _TEMPERING, _TEMPERING_ALONE) * self.usable
+        return table.reshape(len(delays), -1, STATES) * trust[:, None]
 
     def rough(self) -> np.ndarray:
         """Shape (day, state), with no delay and none of the target's terms that depend on its hour."""
@@ -79,11 +86,13 @@ class HourEvidence:
         ):
             raise Skipped(Status.HOUR_UNCERTAIN, f"{agreement.UNRELATED}, too little to tell the hour")
         delay_sd = min(_DELAY_SD[0] + _DELAY_SD[1] * scorer.prior.nearest_km, _DELAY_SD[2])
-        self.table = scorer.score(fitted, delay_sd * _DELAYS, _DRAWS)  # (delay, day, state)
+        delays = delay_sd * _DELAYS if scorer.watched.any() else np.zeros(1)
+        self.table = scorer.score(fitted, delays, _DRAWS)  # (delay, day, state)
+        self.log_prior = _DELAY_LOG_PRIOR if len(delays) > 1 else np.zeros(1)
 
     def by_day(self) -> np.ndarray:
         """Shape (day, state), averaged over the delays by their probability when the hour may change."""
-        weights = softmax(_DELAY_LOG_PRIOR + [HourChain(table).log_evidence() for table in self.table])
+        weights = softmax(self.log_prior + [HourChain(table).log_evidence() for table in self.table])
         return np.tensordot(weights, self.table, 1)
 
     def of_days(self, days: slice) -> np.ndarray:
@@ -95,7 +104,7 @@ class HourEvidence:
         table = self.table[:, days]
         if not table.any():
             return np.zeros(STATES)
-        hours = logsumexp([one_hour_throughout(each) for each in table] + _DELAY_LOG_PRIOR[:, None], axis=0)
-        datings = logsumexp(table.sum(axis=1) + _DELAY_LOG_PRIOR[:, None], axis=0).reshape(-1, 24)
+        hours = logsumexp([one_hour_throughout(each) for each in table] + self.log_prior[:, None], axis=0)
+        datings = logsumexp(table.sum(axis=1) + self.log_prior[:, None], axis=0).reshape(-1, 24)
         total = hours + datings - logsumexp(datings, axis=0, b=DATING_PRIOR[:, None])
         return total.ravel() - total.max()

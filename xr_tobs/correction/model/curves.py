@@ -1,0 +1,134 @@
+"""Hourly curves for neighbours that have none: stations that report seldom, and daily records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.correction.model.flags import Skipped
+from xr_tobs.correction.model.hour.chain import HourChain, dating_of, hours_of
+from xr_tobs.correction.model.hour.evidence import Scorer
+from xr_tobs.correction.model.posterior import build_posterior
+from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.record import AT_OBS, Record
+from xr_tobs.correction.model.scene import DailyNeighbour, Scene
+from xr_tobs.correction.model.typical import Sky, Typical
+from xr_tobs.gp.sites import Sites
+from xr_tobs.normalise.checks import daily_problem
+from xr_tobs.sampling import banded, gibbs
+from xr_tobs.sampling.problem import Tuning
+
+_HOURLY_SHARE = 0.75  # of three days' hours, from which a station counts as hourly
+_LONGEST_FILLED_HOURS = 18
+_READING_SD = 0.1
+_DAILY_WANTED, _DAILY_MOST, _FEWEST_DAYS = 3, 6, 10
+_OTHER_HOUR = 0.6  # as if it were this much nearer: it sees what the target's window hides
+_CHAINS, _DRAWS, _QUICK = 2, 24, Tuning(warmup=24, thin=1)
+
+
+class Curve(NamedTuple):
+    """On the lattice; NaN where nothing is known."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+def alone(site: Sites, record: Record, first_hour: int, hours: int, lag: float) -> Prior:
+    """The prior of a record without neighbours."""
+    sky = Sky.over(first_hour, hours, site.lat[0], site.lon[0], lag)
+    return Prior(site, sky, Typical.of(sky, record.values[:, :AT_OBS], record.readings(12.0)))
+
+
+def is_hourly(lattice: np.ndarray) -> np.ndarray:
+    """Where each row of a (site, hour) lattice has a reading among many."""
+    present = np.isfinite(lattice)
+    shares = [
+        uniform_filter1d(1.0 * present, 49, axis=1, mode="reflect", origin=origin) for origin in (-24, 0, 24)
+    ]
+    return present & (np.max(shares, axis=0) >= _HOURLY_SHARE)
+
+
+def filled(readings: np.ndarray, typical: Typical) -> list[Curve]:
+    """The rows of a lattice, with typical weather between readings that are up to some hours apart."""
+    hours = np.arange(readings.shape[1])
+    mean, residual = typical.at(typical.first_hour + 1.0 * hours)
+    precision, curves = residual.precision_band(), []
+    for row in readings:
+        known = np.isfinite(row)
+        basis = np.column_stack([np.ones(len(row)), typical.cycle])[known]
+        usual = (
+            mean
+            + np.linalg.solve(basis.T @ basis + np.diag([1e-6, 200]), basis.T @ (row - mean)[known])[1]
+            * typical.cycle
+        )
+        total, count = (gaussian_filter1d(np.where(known, each, 0), 120) for each in (row - usual, 1.0))
+        usual, band = usual + total / (count + 1e-9), precision.copy()
+        band[known, 0] += _READING_SD**-2
+        curve = usual + banded.solve(band, np.where(known, row - usual, 0) / _READING_SD**2)
+        since = hours - np.maximum.accumulate(np.where(known, hours, -len(row)))
+        until = np.minimum.accumulate(np.where(known, hours, 2 * len(row))[::-1])[::-1] - hours
+        variance = residual.sd**2 * since * until / np.maximum(since + until, 1)  # a Brownian bridge's
+        curves.append(Curve(np.where(since + until <= _LONGEST_FILLED_HOURS, curve, np.nan), variance))
+    return curves
+
+
+def chosen_daily(scene: Scene, wanted: np.ndarray) -> Sequence[DailyNeighbour]:
+    """The nearest with sound values on the ``wanted`` dates, and more where those leave gaps."""
+    usual = _usual_hour(scene.record)
+
+    def remoteness(neighbour: DailyNeighbour) -> float:
+        other = abs((_usual_hour(neighbour.record) - usual + 12) % 24 - 12) > 3
+        return float((scene.site + neighbour.site).separation_km[0, 1] * (_OTHER_HOUR if other else 1))
+
+    chosen, present, dates = [], np.zeros(len(wanted), int), to_hours(scene.record.dates)
+    for site, record in sorted(scene.daily_neighbours, key=remoteness):
+        values = record.values[:, :AT_OBS]
+        useful = np.isfinite(values).all(axis=1) & wanted
+        needed = present < (_DAILY_WANTED if len(chosen) < _DAILY_WANTED else 2)
+        if (useful & needed).sum() < _FEWEST_DAYS or np.isnan(record.readings(12.0)).any():
+            continue
+        itself = (values == scene.record.values[:, :AT_OBS])[useful].mean() > 0.95  # under another id
+        if not itself and not daily_problem(
+            values[:, 0], values[:, 1], dates, site.lat[0], site.elevation[0]
+        ):
+            chosen.append(DailyNeighbour(site, record))
+            present += useful
+    return chosen[:_DAILY_MOST]
+
+
+def _usual_hour(record: Record) -> float:
+    hours = np.array([]) if record.habit.hour is None else record.habit.hour[np.isfinite(record.habit.hour)]
+    return float(np.median(hours)) if len(hours) else np.nan
+
+
+def imputed(neighbour: DailyNeighbour, like: Prior, lag: float) -> Curve:
+    """A daily record's curve from that record alone, with its hours inferred where it states none."""
+    (site, record), count = neighbour, len(like.sky.daylight)
+    prior, habit = alone(site, record, like.sky.first_hour, count, lag), record.habit.courses(1)[0][0]
+    read = np.isfinite(record.values[:, :AT_OBS]).any(axis=1)
+    curve = Curve(np.full(count, np.nan), np.zeros(count))
+    if np.isnan(habit.hour[read]).sum() >= _FEWEST_DAYS:
+        try:
+            path = HourChain(Scorer(prior, record, np.random.default_rng(0)).rough()).most_probable()
+        except Skipped:
+            return curve
+        unknown = np.isnan(habit.hour)
+        habit = replace(
+            habit, hour=np.where(unknown, hours_of(path), habit.hour), dating=unknown * dating_of(path)
+        )
+    posterior = build_posterior(prior, record.under(habit), slice(0, len(read)))
+    problem, hours = posterior.problem, like.sky.first_hour + np.arange(count)
+    batches = gibbs.sample(
+        problem, chains=_CHAINS, draws=_DRAWS, seed=np.random.SeedSequence(0), tuning=_QUICK
+    )
+    draws = np.concatenate([batch.reshape(-1, batch.shape[-1]) for batch in batches])
+    covered = np.zeros(count, bool)
+    for start, stop in zip(problem.start, problem.stop, strict=True):
+        covered[slice(*like.index(posterior.times[[start, stop - 1]]) + [0, 1])] = True
+    mean, variance = (
+        np.interp(hours, posterior.times, each) for each in (draws.mean(axis=0), draws.var(axis=0))
+    )
+    return Curve(np.where(covered, mean, np.nan), gaussian_filter1d(variance, 1.5))

@@ -1,0 +1,32 @@
+"""Joining Gaussian opinions about one curve, by multiplying their densities, each to some power."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_tobs.gp.autoregression import ORDER, Autoregression
+from xr_tobs.sampling import banded
+
+
+class Opinion(NamedTuple):
+    mean: np.ndarray
+    residual: Autoregression
+
+
+def pooled(opinions: Sequence[Opinion], weights: Sequence[np.ndarray]) -> Opinion:
+    """Each weight is the power of one element's step, given those before it, so it may vary along the curve."""
+    origin, n = opinions[0].mean, len(opinions[0].mean)
+    band, pull = np.zeros((n, ORDER + 1)), np.zeros(n)
+    for (mean, residual), weight in zip(opinions, weights, strict=True):
+        own = Autoregression(residual.coefficients, residual.sd / np.sqrt(weight + 1e-12)).precision_band()
+        band += own
+        pull += banded.multiply(own, mean - origin)
+    # The Cholesky factor of the reversed precision holds each element's regression on those before it.
+    backwards = np.zeros_like(band)
+    for lag in range(min(ORDER + 1, n)):
+        backwards[: n - lag, lag] = band[: n - lag, lag][::-1]
+    factor = banded.cholesky(backwards)
+    mean = origin + banded.solve_factored(factor, pull[::-1])[::-1]
+    coefficients = np.ascontiguousarray((-factor[1:] / factor[0]).T[::-1])
+    return Opinion(mean, Autoregression(coefficients, 1 / factor[0, ::-1]))
