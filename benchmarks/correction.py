@@ -27,7 +27,7 @@ SIMPLER = ["none", "max moved back", "difference", "stretched", "MELODIST"]
 SEASONS = ["DJF", "MAM", "JJA", "SON"]
 
 
-def _covered(draws: np.ndarray, truth: np.ndarray, slack: float = 1e-4) -> np.ndarray:
+def is_covered(draws: np.ndarray, truth: np.ndarray, slack: float = 1e-4) -> np.ndarray:
     low, high = np.quantile(draws, [0.05, 0.95], axis=0, method="weibull")
     return (truth >= low - slack) & (truth <= high + slack)
 
@@ -39,7 +39,7 @@ def _hourly_scores(case: Case, fit: xr.Dataset, curves: dict[str, np.ndarray]) -
     curves = curves | {"ours": draws.mean(axis=0)}
     common = np.isfinite(list(curves.values())).all(axis=0)
     scores = {f"mse {name}": np.mean((curve - truth.values)[common] ** 2) for name, curve in curves.items()}
-    covered, local = _covered(draws, truth.values), (case.times + float(case.station.utc_offset[0])) % 24
+    covered, local = is_covered(draws, truth.values), (case.times + float(case.station.utc_offset[0])) % 24
     for season in SEASONS:
         for part, chosen in (("day", (local >= 6) & (local < 18)), ("night", (local < 6) | (local >= 18))):
             scores[f"{season} {part}"] = covered[
@@ -62,8 +62,8 @@ def _daily_scores(case: Case, fit: xr.Dataset, simpler: dict[str, np.ndarray]) -
         errors = draws[f"{name}_samples"].values[:, common] - truth[common, side]
         monthly = pd.DataFrame(errors.T, days).groupby(days.to_period("M")).mean().to_numpy().T
         scores[f"{name} days"], scores[f"{name} months"] = (
-            _covered(errors, 0, slack).mean(),
-            _covered(monthly, 0).mean(),
+            is_covered(errors, 0, slack).mean(),
+            is_covered(monthly, 0).mean(),
         )
     for label, values in (("before", case.record), ("after", methods["ours"])):
         errors = pd.DataFrame((values - truth)[common], days, EXTREMES).assign(mean=lambda e: e.mean(axis=1))

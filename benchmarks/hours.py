@@ -29,7 +29,7 @@ def hour_class(hours: np.ndarray | float) -> np.ndarray:
     return np.where(np.isnan(hours), -1, np.digitize(np.nan_to_num(hours) % 24, [3.5, 11.5, 20.5]) % 3)
 
 
-def _verdicts(result: xr.Dataset, counts: xr.DataArray, fewest: int, hour: int) -> pd.DataFrame:
+def judge_hours(result: xr.Dataset, counts: xr.DataArray, fewest: int, hour: int) -> pd.DataFrame:
     """A row for each period with enough days."""
     result = result.isel(station=0).sel(time=counts.time[counts >= fewest])
     best, probability = result.best_hour.values, result.probability.transpose("time", "hour").values
@@ -43,9 +43,9 @@ def _verdicts(result: xr.Dataset, counts: xr.DataArray, fewest: int, hour: int) 
     return pd.DataFrame(verdicts | {"in the 90% set": likelier < 0.9, "cannot tell": np.isnan(best)})
 
 
-def changed_record(station: xr.Dataset, date: np.datetime64) -> xr.Dataset:
+def changed_record(station: xr.Dataset, date: np.datetime64, closed: bool | None = None) -> xr.Dataset:
     dates = observe(station, 24).time
-    return observe(station, xr.where(dates < date, 17.0, 7.0))
+    return observe(station, xr.where(dates < date, 17.0, 7.0), closed)
 
 
 def _step(record: xr.Dataset, truth: xr.Dataset, date: np.datetime64) -> float:
@@ -62,7 +62,7 @@ def score_station(network: str, name: str) -> tuple[pd.DataFrame, dict[str, Any]
             fit = observe(station, hour).tobs.fit_gp(others, params=fit)
             present = fit.tasmax.isel(station=0).notnull()
             for span, freq, fewest in (("year", "YS", 180), ("30 days", "30D", 24)):
-                found = _verdicts(
+                found = judge_hours(
                     fit.tobs.infer_hour(freq=freq), present.resample(time=freq).sum(), fewest, hour
                 )
                 verdicts.append(found.assign(network=network, span=span, hour=hour))

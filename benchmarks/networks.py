@@ -21,27 +21,47 @@ def network_names() -> list[str]:
     return sorted(path.name for path in (data_folder() / "hourly").iterdir() if path.is_dir())
 
 
-def _table(path: Path, column: str) -> xr.DataArray:
+def _table(path: Path, column: str, whole_hours: bool = False) -> xr.DataArray:
     rows = pd.read_csv(path, dtype={"station": str})
     rows["time"] = pd.to_datetime(rows["time_utc"]).dt.tz_localize(None).astype("datetime64[ns]")
+    if whole_hours:
+        hour = rows["time"].dt.round("h")
+        rows = rows.assign(time=hour, away=(rows["time"] - hour).abs()).dropna(subset=column)
+        rows = rows.sort_values("away", kind="stable").drop_duplicates(["station", "time"])
     wide = rows.groupby(["station", "time"])[column].mean().unstack()
     coords = {"station": wide.index.to_numpy(str), "time": wide.columns.to_numpy()}
     return xr.DataArray(wide.to_numpy(), coords, ("station", "time"), attrs={"units": "degC"})
 
 
-@cache
-def load_network(name: str) -> xr.Dataset:
-    """``tas(station, time)``, with the logger's ``hour_max`` and ``hour_min`` where it kept them."""
-    folder = data_folder() / "hourly" / name
-    hourly = _table(folder / "tidy.csv.gz", "temp_c").to_dataset(name="tas")
-    if (extremes := folder / "hour_extremes.csv.gz").exists():
-        hourly = hourly.assign(hour_max=_table(extremes, "tmax_c"), hour_min=_table(extremes, "tmin_c"))
-    places = pd.read_csv(folder / "stations.csv", dtype={"station": str}).set_index("station")
-    places = places.loc[hourly.station.values]
+def _placed(hourly: xr.Dataset, path: Path) -> xr.Dataset:
+    places = pd.read_csv(path, dtype={"station": str}).set_index("station").loc[hourly.station.values]
     columns = {"lat": "lat", "lon": "lon", "elevation": "elevation_m", "utc_offset": "utc_offset_hours"}
     return hourly.assign_coords(
         {new: ("station", places[old].to_numpy(float)) for new, old in columns.items()}
     )
+
+
+@cache
+def load_network(name: str, whole_hours: bool = False) -> xr.Dataset:
+    """``tas(station, time)``, with the logger's ``hour_max`` and ``hour_min`` where it kept them.
+
+    ``whole_hours`` moves the reading nearest each hour onto it, and drops the others.
+    """
+    folder = data_folder() / "hourly" / name
+    if not folder.exists():
+        folder = data_folder() / "reanalysis" / name  # the stations beside a reanalysis's points
+    hourly = _table(folder / "tidy.csv.gz", "temp_c", whole_hours).to_dataset(name="tas")
+    if (extremes := folder / "hour_extremes.csv.gz").exists():
+        hourly = hourly.assign(hour_max=_table(extremes, "tmax_c"), hour_min=_table(extremes, "tmin_c"))
+    return _placed(hourly, folder / "stations.csv")
+
+
+@cache
+def load_reanalysis(name: str) -> xr.Dataset:
+    """``tas(station, time)`` at a reanalysis's points, marked ``gridded``."""
+    folder = data_folder() / "reanalysis" / name
+    points = _table(folder / "reanalysis.csv.gz", "temp_c").to_dataset(name="tas")
+    return _placed(points, folder / "points.csv").assign_coords(gridded=xr.ones_like(points.station, bool))
 
 
 def load_year(name: str) -> xr.Dataset:

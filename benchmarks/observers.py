@@ -11,10 +11,13 @@ def whole_fahrenheit(celsius: xr.DataArray) -> xr.DataArray:
     return ((np.round(celsius * 1.8 + 32) - 32) / 1.8).round(1).assign_attrs(units="degC")
 
 
-def observe(station: xr.Dataset, hour: float | xr.DataArray) -> xr.Dataset:
-    """The record at that hour: from the logger's true extremes where it kept them, else from its readings."""
+def observe(station: xr.Dataset, hour: float | xr.DataArray, closed: bool | None = None) -> xr.Dataset:
+    """The record at that hour: from the logger's true extremes where it kept them, else from its readings.
+
+    ``closed`` counts a reading at the reset in both days; a logger's extremes include it in any case.
+    """
     if "hour_max" not in station:
-        return station[["tas"]].tobs.to_daily(hour).drop_vars("obs_hour")
+        return station[["tas"]].tobs.to_daily(hour, closed=closed).drop_vars("obs_hour")
     record = xr.Dataset(attrs={"extremes": "continuous"})
     for name, source in (("tasmax", "hour_max"), ("tasmin", "hour_min")):
         every_hour = station[[source]].rename({source: "tas"}).tobs.to_daily(hour, max_gap=1)

@@ -1,0 +1,1 @@
+"""The correction on each basis: from hourly neighbours down to the record alone."""
