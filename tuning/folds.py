@@ -1,14 +1,19 @@
 """Clusters of stations that share their weather, and the shipped model as fitted without each."""
 
-from collections.abc import Iterator
+import json
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
+from tuning.years import Year, cluster, station_years
 from xr_tobs.correction.model import typical
+from xr_tobs.correction.model.hour import signature
 
-_AIRPORTS = dict.fromkeys(["725375", "726375", "725390", "725330"], "michigan")
-_AIRPORTS |= dict.fromkeys(["723270", "723273", "746716", "724220"], "tennessee")
 FOLDS = (
     {"tennessee", "724340", "723120", "minas2020", "netherlands1996_2024"},
     {"michigan", "724880", "iowa2015", "brasilia2021_2024", "ireland2017"},
@@ -16,19 +21,38 @@ FOLDS = (
 )
 
 
-def cluster(network: str, station: str) -> str:
-    if network == "us_airports":
-        return _AIRPORTS.get(station, station)
-    return "rio_grande2020" if network == "pampas2023" else network  # they share seven sites
+_YEARS: list[Year] = []  # shared with the workers
 
 
-def path_without(fold: int) -> Path:
-    return Path(__file__).parent / "left_out" / f"typical_{fold}.json"
+def _without(shipped: Path, fold: int) -> Path:
+    return Path(__file__).parent / "left_out" / f"{shipped.stem}_{fold}.json"
+
+
+def write(path: Path, table: dict[str, Any]) -> None:
+    """A table of arrays, or of such tables."""
+    text = json.dumps(table, separators=(",", ":"), default=lambda array: array.astype(float).round(4).tolist())
+    path.write_text(text.replace("]],", "]],\n") + "\n")
+
+
+def _fit(fit: Callable[[list[Year], Path], None], path: Path, without: set[str]) -> None:
+    fit([year for year in _YEARS if year.cluster not in without], path)
+
+
+def fit_every_fold(fit: Callable[[list[Year], Path], None], shipped: Path) -> None:
+    """Write what the package ships, from all the stations, and the same without each fold of them."""
+    _YEARS[:] = station_years()
+    paths = [shipped, *(_without(shipped, fold) for fold in range(len(FOLDS)))]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
+        list(pool.map(partial(_fit, fit), paths, [set(), *FOLDS]))
+    print(f"Fitted on {len(_YEARS)} station-years, and wrote {', '.join(path.name for path in paths)}.")
 
 
 @contextmanager
 def left_out(network: str, station: str) -> Iterator[None]:
     """Within it, this process uses coefficients that never saw the station's cluster."""
     (fold,) = (k for k, clusters in enumerate(FOLDS) if cluster(network, station) in clusters)
-    with patch.object(typical, "COEFFICIENTS", path_without(fold)):
+    with (
+        patch.object(typical, "COEFFICIENTS", _without(typical.COEFFICIENTS, fold)),
+        patch.object(signature, "WEIGHTS", _without(signature.WEIGHTS, fold)),
+    ):
         yield

@@ -7,18 +7,16 @@ and then maximise it given the daily record, which is the question that they wil
 that is the readings' own, less that of draws which honour the record.
 """
 
-import json
-from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tuning.folds import FOLDS, path_without
-from tuning.years import Year, station_years
+from tuning.descent import descend
+from tuning.folds import fit_every_fold, write
+from tuning.years import Year, chances
 from xr_tobs.correction.model.traits import LOCAL, SEASONAL
 from xr_tobs.correction.model.typical import COEFFICIENTS, NOISE, SHAPING, SMOOTH, Coefficients
 from xr_tobs.gp.modulated import modulated
@@ -27,8 +25,6 @@ from xr_tobs.sampling.problem import Problem, Thermometer, Tuning
 
 _LENGTH = 48  # hours in a stretch
 _DRAWN_DAYS, _DRAWS = 16, 4
-_LONE_STATION = 0.4  # its weight, beside a cluster's
-_YEARS: list[Year] = []  # shared with the workers
 
 
 def _start(traits: int) -> Coefficients:
@@ -73,11 +69,10 @@ def gradient(
 
 
 def _spell(years: list[Year], hours: int, step: int, rng: np.random.Generator) -> tuple[Year, slice]:
-    """Some hours without a gap, from a multiple of ``step``. Each cluster is as likely as any other."""
-    counts = Counter(year.cluster for year in years)
-    odds = np.array([(_LONE_STATION if y.cluster.isdigit() else 1) / counts[y.cluster] for y in years])
+    """Some hours without a gap, from a multiple of ``step``."""
+    odds = chances(years)
     while True:
-        year = years[rng.choice(len(years), p=odds / odds.sum())]
+        year = years[rng.choice(len(years), p=odds)]
         for start in step * rng.integers((len(year.level) - hours) // step, size=5):
             if np.isfinite(year.departure[start : start + hours]).all():
                 return year, slice(start, start + hours)
@@ -112,44 +107,26 @@ def _conditional(years: list[Year], model: Coefficients, rng: np.random.Generato
     return gradient(model, *map(np.concatenate, zip(*parts, strict=True)), signs, nu=30)
 
 
-def _descend(
-    model: Coefficients, slope: Callable[..., Coefficients], steps: int, rate: float
-) -> Coefficients:
-    """Adam, with a slight pull to zero on all but the main coefficients."""
-    rng, model = np.random.default_rng(0), Coefficients(*map(np.copy, model))
-    means, squares = ([np.zeros_like(each) for each in model] for _ in range(2))
-    for step in range(1, steps + 1):
-        slopes = slope(model, rng)
-        slopes.size[3:] += 1.5 * model.size[3:]
-        slopes.shape[:, 1:] += 1.5 * model.shape[:, 1:]
-        for value, own, mean, square, share in zip(model, slopes, means, squares, (1, 0.5, 1), strict=True):
-            mean += 0.1 * (own - mean)
-            square += 0.01 * (own**2 - square)
-            direction = mean / (1 - 0.9**step) / (np.sqrt(square / (1 - 0.99**step)) + 1e-9)
-            value -= share * rate * min(1, 2 * (1 - step / steps)) * direction
-    return model
+def _improve(model: Coefficients, slope: Callable[..., Coefficients], steps: int, rate: float) -> None:
+    """In place, with a slight pull to zero on all but the main coefficients."""
+
+    def slopes(rng: np.random.Generator) -> Coefficients:
+        own = slope(model, rng)
+        own.size[3:] += 1.5 * model.size[3:]
+        own.shape[:, 1:] += 1.5 * model.shape[:, 1:]
+        return own
+
+    descend(model, slopes, steps, (rate, rate / 2, rate))
 
 
-def fit(path: Path, without: set[str]) -> None:
-    years = [year for year in _YEARS if year.cluster not in without]
-    seasonal = _descend(_start(len(SEASONAL) + 1), partial(_marginal, years), 700, 0.03)
-    local = seasonal._replace(size=np.pad(seasonal.size, ((0, len(LOCAL)), (0, 0))))
-    local = _descend(local, partial(_marginal, years), 300, 0.03)
-    local = _descend(local, partial(_conditional, years), 600, 0.02)
-    models = {"seasonal": seasonal, "local": local}
-    table = {
-        name: {key: v.round(3).tolist() for key, v in model._asdict().items()}
-        for name, model in models.items()
-    }
-    path.write_text(json.dumps(table, separators=(",", ":")).replace("]],", "]],\n") + "\n")
-
-
-def main() -> None:
-    _YEARS.extend(station_years())
-    with ProcessPoolExecutor() as pool:
-        list(pool.map(fit, [COEFFICIENTS, *map(path_without, range(len(FOLDS)))], [set(), *FOLDS]))
-    print(f"Fitted on {len(_YEARS)} station-years; wrote {COEFFICIENTS} and {path_without(0).parent}.")
+def fit(years: list[Year], path: Path) -> None:
+    seasonal = _start(len(SEASONAL) + 1)
+    _improve(seasonal, partial(_marginal, years), 700, 0.03)
+    local = Coefficients(np.pad(seasonal.size, ((0, len(LOCAL)), (0, 0))), *map(np.copy, seasonal[1:]))
+    _improve(local, partial(_marginal, years), 300, 0.03)
+    _improve(local, partial(_conditional, years), 600, 0.02)
+    write(path, {"seasonal": seasonal._asdict(), "local": local._asdict()})
 
 
 if __name__ == "__main__":
-    main()
+    fit_every_fold(fit, COEFFICIENTS)

@@ -1,5 +1,6 @@
 """The station-years on which the shipped model is fitted, each with a record made from its readings."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,12 +8,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.networks import load_network, network_names
-from tuning.folds import cluster
 from xr_tobs.conventions.clock import to_hours
 from xr_tobs.correction.model.typical import Sky
 from xr_tobs.gp.lattice import to_lattice
 
+_AIRPORTS = dict.fromkeys(["725375", "726375", "725390", "725330"], "michigan")
+_AIRPORTS |= dict.fromkeys(["723270", "723273", "746716", "724220"], "tennessee")
 _HOURS = (7, 17, 24, 8, 18, 7, 17)  # of observation, taken in turn
+_LONE_STATION = 0.4  # its weight, beside a cluster's
 _MOST_YEARS = 6  # of a station
 _DAYS, _FEWEST_READINGS, _LARGEST_STEP = 364, 6000, 12.0
 
@@ -22,10 +25,17 @@ class Year:
     """Hourly arrays that start and end at a reading."""
 
     cluster: str
+    solar_hour: float  # of the first
     departure: np.ndarray  # from the level; NaN in gaps
     level: np.ndarray
     sun: np.ndarray
     traits: np.ndarray
+
+
+def cluster(network: str, station: str) -> str:
+    if network == "us_airports":
+        return _AIRPORTS.get(station, station)
+    return "rio_grande2020" if network == "pampas2023" else network  # they share seven sites
 
 
 def _year(name: str, tas: np.ndarray, first: int, lat: float, lon: float) -> Year:
@@ -37,7 +47,14 @@ def _year(name: str, tas: np.ndarray, first: int, lat: float, lon: float) -> Yea
     level, traits = sky.describe(
         np.column_stack([days.max(1), days.min(1)]), first + 12 + 24 * np.arange(_DAYS)
     )
-    return Year(name, *(each.astype(np.float32) for each in (tas - level, level, sky.shapes, traits)))
+    return Year(name, (first + lon / 15) % 24, *(each.astype(np.float32) for each in (tas - level, level, sky.shapes, traits)))
+
+
+def chances(years: list[Year]) -> np.ndarray:
+    """Of being drawn, so that each cluster is as likely as any other."""
+    counts = Counter(year.cluster for year in years)
+    odds = np.array([(_LONE_STATION if year.cluster.isdigit() else 1) / counts[year.cluster] for year in years])
+    return odds / odds.sum()
 
 
 def station_years() -> Iterator[Year]:
