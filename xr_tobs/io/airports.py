@@ -57,7 +57,6 @@ def read_lcd(table: Table, records: Records) -> None:
     wanted |= {"tas": table.find(*_LCD_TEMPERATURES), "kind": table.find("reporttype", "reporttpye")}
     columns = table.read(wanted | {"report": table.find("rem")})
     station = records.stations_of(columns, table.stem, ID_DIGITS)
-    records.describe(station, columns)
     column, reports = columns["tas"], columns.get("report")
     suspect = column.per_row(["s" * text.endswith("s") for text in column.texts], "U1")
     values = column.with_texts([text.rstrip("s*") for text in column.texts]).numbers(options.missing)
@@ -106,8 +105,7 @@ def read_iem(table: Table, records: Records) -> None:
     wanted = table.roles(["station", *FIELDS], options.columns)
     wanted |= {"time": table.find("validutc", "valid"), "tas": table.find("tmpc", "tmpf")}
     columns = table.read(wanted | {"report": table.find("metar")})
-    station = records.stations_in(columns["station"])
-    records.describe(station, columns)
+    station = records.stations_of(columns, table.stem)
     wall, offsets = parse_times(columns["time"], options.dayfirst)
     if np.isfinite(offsets).all():
         rows = Rows(station, wall - np.round(3600 * offsets).astype("m8[s]"))

@@ -22,22 +22,15 @@ LEAST_FILL = 0.2  # the share of a raw-time array that must hold readings
 _LONELY = np.timedelta64(25 * 365, "D")
 
 _TEMPERATURES = (*TEMPERATURES, *multi_day.VALUES.values())
-_CELSIUS = {"standard_name": "air_temperature", "units": "degC"}
 _REMARK = {
     "flag_values": np.array([0, 1, 2], np.int8),
     "flag_meanings": "none from_hourly_reports looks_lagged",
 }
-ATTRIBUTES: dict[str, dict[str, Any]] = {
-    "tasmax": {**_CELSIUS, "long_name": "daily maximum air temperature", "cell_methods": "time: maximum"},
-    "tasmin": {**_CELSIUS, "long_name": "daily minimum air temperature", "cell_methods": "time: minimum"},
-    "tas_at_obs": {"long_name": "air temperature at the reading", "units": "degC"},
-    "tas": {**_CELSIUS, "long_name": "air temperature"},
-    "obs_hour": {"long_name": "hour of the reading on the station's clock", "units": "hour"},
-    **{name: default_attributes(name, {}) for name in multi_day.WINDOWS.values()},
+_REMARKS = {
     "tasmax_remark": {"long_name": "provider's remark on the maximum", **_REMARK},
     "tasmin_remark": {"long_name": "provider's remark on the minimum", **_REMARK},
-    "time_offset": {"long_name": "minutes after `time` at which the reading was taken", "units": "minute"},
 }
+DAILY = ("tasmax", "tasmin", "tas_at_obs", "obs_hour", *multi_day.WINDOWS.values())
 _WORRYING = {
     "out_of_range": limits.OUT_OF_RANGE,
     "conflicting": "disagree with another value for the same station and time",
@@ -136,8 +129,8 @@ def daily_dataset(files: Sequence[Records], table: pd.DataFrame | None) -> xr.Da
     present = {"tasmax", "tasmin"}.union(*(records.parts for records in files))
     if present & set(multi_day.VALUES.values()):
         present.update(multi_day.WINDOWS.values())
-    arrays = daily_arrays(files, [name for name in ATTRIBUTES if name in present], ids, days, masked)
-    for name in present & {"tasmax_remark", "tasmin_remark"}:
+    arrays = daily_arrays(files, [name for name in (*DAILY, *_REMARKS) if name in present], ids, days, masked)
+    for name in present & set(_REMARKS):
         arrays[name] = np.nan_to_num(arrays[name]).astype(np.int8)
     _warn_of_strays(days[~(np.isnan(arrays["tasmax"]) & np.isnan(arrays["tasmin"])).all(axis=0)])
     coordinates = station_coordinates(ids, station_places(ids, _places_in(files), table))
@@ -241,10 +234,10 @@ def _warn_of_strays(times: np.ndarray) -> None:
 def labelled(arrays: dict[str, Any], times: np.ndarray, coordinates: dict[str, Any]) -> xr.Dataset:
     meaning = "time in UTC" if "tas" in arrays else "local date of the reading"
     time = ("time", times.astype("M8[ns]"), {"standard_name": "time", "long_name": meaning})
-    arrays = arrays | {
-        name: arrays[name].astype(np.float32) for name in multi_day.WINDOWS.values() if name in arrays
-    }
-    variables = {name: (("station", "time"), array, ATTRIBUTES[name]) for name, array in arrays.items()}
+    variables = {}
+    for name, array in arrays.items():
+        values = array.astype(np.float32) if name in multi_day.WINDOWS.values() else array
+        variables[name] = ("station", "time"), values, _REMARKS.get(name) or default_attributes(name, {})
     return xr.Dataset(variables, {**coordinates, "time": time}, {"featureType": "timeSeries"})
 
 

@@ -55,7 +55,9 @@ def cells_of(columns: Mapping[str, Column], records: Records) -> np.ndarray:
         labels = [records.options.station]
     for label, place in zip(labels, places, strict=True):
         records.places[label].update(lat=place.real, lon=place.imag, gridded=True)
-    return records.stations(codes, labels)
+    station = records.stations(codes, labels)
+    records.keep_last(station, stated)
+    return station
 
 
 def is_untouched(values: np.ndarray) -> bool:

@@ -255,12 +255,8 @@ def joined(parts: list[xr.Dataset], kind: str) -> xr.Dataset:
 
 def _along_time(pieces: list[xr.Dataset]) -> xr.Dataset:
     pieces = sorted(pieces, key=lambda piece: piece["time"].values[0])
-    spans = [name for name in ("first_time", "last_time") if len(pieces) > 1]
     whole = xr.concat(pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="exact")
-    whole = whole.drop_vars(spans, errors="ignore")
-    index = whole.indexes["time"]
-    return (
-        whole
-        if index.is_monotonic_increasing and index.is_unique
-        else whole.drop_duplicates("time").sortby("time")
-    )
+    if len(pieces) > 1:
+        whole = whole.drop_vars(["first_time", "last_time"], errors="ignore")
+    whole = whole if whole.indexes["time"].is_unique else whole.drop_duplicates("time")
+    return whole if whole.indexes["time"].is_monotonic_increasing else whole.sortby("time")

@@ -98,7 +98,7 @@ def fetch(
     if not re.match(r"https?://[^/\s]+(/\S*)?$", base_url):
         raise InputError(f"The base URL {base_url!r} must begin with https:// or http://.")
     folder = cache_folder() if cache is None else Path(cache).expanduser()
-    run = _Run(Cache(folder, base_url, retries, timeout, refresh), wanted_years, progress)
+    run = _Run(Cache(folder, base_url.rstrip("/"), retries, timeout, refresh), wanted_years, progress)
     daily_list = run.station_list(f"{DAILY}/ghcnd-stations.txt")
     table = station_table(daily_list, Options())
     ids = run.listed(as_texts(stations), table) if box is None else run.in_box(box, table, max_stations)
@@ -264,8 +264,7 @@ class _Run:
         if path is None:
             return None
         try:
-            found, content = formats.recognise(Source(str(path)), "hourly", Options())
-            parts = formats.parse(found, content, "hourly", Options()).parts["tas"]
+            parts = formats.read(Source(str(path)), "hourly", Options()).parts["tas"]
         except InputError as error:
             path.unlink()
             self.problems.append(str(error))

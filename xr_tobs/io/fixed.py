@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from xr_tobs.io.text import SPACE, Text, error_at, excerpt, is_remark, line_bounds
-from xr_tobs.io.times import checked_times
 
 
 @dataclass
@@ -61,9 +60,6 @@ class Lines:
             np.asarray(bad.any(axis=tuple(range(1, bad.ndim)))), "a number is damaged or out of its columns."
         )
         return np.where(negative, -value, value)
-
-    def times(self, year: np.ndarray, month: np.ndarray, day: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        return checked_times(year, month, day, seconds, self.refuse)
 
 
 def first_match(text: Text, pattern: re.Pattern[str]) -> int | None:

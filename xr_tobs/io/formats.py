@@ -46,7 +46,7 @@ _BY_HEADER: tuple[tuple[Callable[[Table], bool], Format], ...] = (
 )
 
 
-def format_of(table: Table, kind: str, options: Options) -> Format:
+def _format_of(table: Table, kind: str, options: Options) -> Format:
     """A provider's format if the header is one of theirs, unless the user says where the values are."""
     if not {"tas", "tasmax", "tasmin"} & set(options.columns):
         for matches, found in _BY_HEADER:
@@ -55,12 +55,7 @@ def format_of(table: Table, kind: str, options: Options) -> Format:
     return Format("table", kind, lambda table, records: read_own(table, records, kind))
 
 
-def recognise(source: Source, kind: str, options: Options) -> tuple[Format, Text | Table]:
-    """A text or Parquet file's format, and what its parser takes. Of text, only the head is read."""
-    if source.kind() == "parquet":
-        parquet = _parquet_table(source)
-        return format_of(parquet, kind, options), parquet
-    text = Text(source, options.encoding)
+def _format_of_text(text: Text, kind: str, options: Options) -> tuple[Format, Text | Table]:
     for pattern, found in _FIXED:
         if first_match(text, pattern):
             return found, text
@@ -72,19 +67,31 @@ def recognise(source: Source, kind: str, options: Options) -> tuple[Format, Text
                 return found, table
     line, first = next((at, line) for at, line in enumerate(text.head, 1) if line.strip())
     if re.match(r"\s*<(!doctype|html|\?xml)", first, re.IGNORECASE):
-        raise error_at(source.name, line, "this is a web page, not data. Did the download fail?")
+        raise error_at(text.name, line, "this is a web page, not data. Did the download fail?")
     if (table := find_table(text, options.columns)) is None:
         problem = (
             f"{excerpt(first)} does not begin any known format. A table of your own needs a header with "
             "names such as date, tmax and tmin, or `columns=` to say which is which."
         )
-        raise error_at(source.name, line, problem)
-    return format_of(table, kind, options), table
+        raise error_at(text.name, line, problem)
+    return _format_of(table, kind, options), table
 
 
-def parse(found: Format, content: Text | Table, kind: str, options: Options) -> Records:
+def recognise(source: Source | Table, kind: str, options: Options) -> tuple[Format, Text | Table]:
+    """The format, which must be of that kind, and what its parser takes. Of text, only the head is read."""
+    content: Text | Table
+    if isinstance(source, Source) and source.kind() != "parquet":
+        found, content = _format_of_text(Text(source, options.encoding), kind, options)
+    else:
+        content = _parquet_table(source) if isinstance(source, Source) else source
+        found = _format_of(content, kind, options)
     if found.kind != kind:
         raise InputError(f"{content.name} holds {found.kind} data ({found.name}). Use `read_{found.kind}`.")
+    return found, content
+
+
+def read(source: Source | Table, kind: str, options: Options) -> Records:
+    found, content = recognise(source, kind, options)
     records = Records(content.name, options)
     records.format = found.name
     found.read(content, records)

@@ -13,7 +13,7 @@ from xr_tobs.io.places import FIELDS
 from xr_tobs.io.records import FROM_HOURLY, LAGGED, Records, Rows, without
 from xr_tobs.io.tables import Table
 from xr_tobs.io.text import SPACE, Text
-from xr_tobs.io.times import parse_times
+from xr_tobs.io.times import checked_times, parse_times
 
 ID = re.compile(r"(?:GHCND:)?[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}")
 DLY_LINE = re.compile(r"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d")
@@ -65,7 +65,7 @@ def read_dly(text: Text, records: Records) -> None:
         lines.refuse(
             lines.characters[:, 269] != SPACE, "the line is longer than a .dly line's 269 characters."
         )
-        starts = lines.times(lines.integers(11, 15), lines.integers(15, 17), np.array(1), np.array(0))
+        starts = checked_times(lines.integers(11, 15), lines.integers(15, 17), 1, 0, lines.refuse)
         elements = lines.words(17, 21)
         for element in _READ:
             chosen = elements == element.encode()
@@ -148,9 +148,8 @@ def read_wide(table: Table, records: Records) -> None:
                 break
             wanted[f"{element} {name}"] = offset  # old orders give each flag a column
     columns = table.read(wanted)
-    station = records.stations_in(columns["station"])
+    station = records.stations_of(columns, table.stem)
     rows = Rows(station, parse_times(columns["time"], options.dayfirst)[0].astype("M8[D]").astype("M8[s]"))
-    records.describe(station, columns)
     values = {element: without(columns[element].numbers(options.missing), *MISSING) for element in elements}
     flags = {element: _element_flags(columns, element) for element in elements}
     temperatures = [element for element in elements if element in _TEMPERATURES]
@@ -167,17 +166,11 @@ def _element_flags(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Each row's measurement flag, quality flag and hour."""
     names = {"measurementflag": 0, "qualityflag": 1, "timeofobservation": 3}
-    if (attributes := columns.get(f"{element} attributes")) is not None:
-        parts = [attributes.part(position) for position in names.values()]
-        measurement, quality, time = parts[0], parts[1], parts[2]
-        return _flags(measurement, 0), _flags(quality, 0), time.hours_hhmm()
-    separate = [columns.get(f"{element} {name}") for name in names]
-    length = len(columns[element].codes)
-    return (
-        _flags(separate[0], length),
-        _flags(separate[1], length),
-        separate[2].hours_hhmm() if separate[2] else None,
+    attributes, length = columns.get(f"{element} attributes"), len(columns[element].codes)
+    measurement, quality, time = (
+        attributes.part(at) if attributes else columns.get(f"{element} {name}") for name, at in names.items()
     )
+    return _flags(measurement, length), _flags(quality, length), time.hours_hhmm() if time else None
 
 
 def _unit(

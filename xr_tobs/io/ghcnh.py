@@ -48,7 +48,6 @@ def read_ghcnh(table: Table, records: Records) -> None:
     wanted |= {name: table.find(f"temperature{name}") for name in ("", "qualitycode", "sourcecode")}
     columns = table.read(wanted)
     station = records.stations_of(columns, table.stem)
-    records.describe(station, columns)
     time = (
         parse_times(columns["time"], options.dayfirst) if "time" in columns else times_from_parts(columns)
     )[0]

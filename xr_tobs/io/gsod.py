@@ -28,12 +28,8 @@ def read_gsod(table: Table, records: Records) -> None:
     if wanted["time"] is None or (wanted["station"] is None and wanted["usaf"] is None):
         raise table.error("a GSOD table needs the columns STATION and DATE.")
     columns = table.read(wanted)
-    if "usaf" in columns:
-        station = records.stations_by_usaf(columns["usaf"], columns["wban"])
-    else:
-        station = records.stations_in(columns["station"], ID_DIGITS)
+    station = records.stations_of(columns, table.stem, ID_DIGITS)
     rows = Rows(station, parse_times(columns["time"], options.dayfirst)[0])
-    records.describe(station, columns)
     for label in records.ids:
         records.places[label].update(CLOCK)
     for name, variable in (("max", "tasmax"), ("min", "tasmin")):

@@ -9,7 +9,7 @@ from xr_tobs.io.places import FIELDS
 from xr_tobs.io.records import Records, Rows, without
 from xr_tobs.io.tables import Table
 from xr_tobs.io.text import Text
-from xr_tobs.io.times import parse_times, times_from_parts
+from xr_tobs.io.times import checked_times, parse_times, times_from_parts
 
 ID_DIGITS = 11
 LINE = re.compile(r"\d{4}\w{6}\d{17}.[+-]\d{5}[+-]\d{6}")
@@ -34,10 +34,9 @@ def _failed(codes: np.ndarray) -> np.ndarray:
 def read_fixed(text: Text, records: Records) -> None:
     lines = None
     for lines in read_lines(text, LINE, width=_MANDATORY, shortest=_MANDATORY):
-        date = [lines.integers(*span) for span in ((15, 19), (19, 21), (21, 23))]
-        time = lines.times(
-            date[0], date[1], date[2], 3600 * lines.integers(23, 25) + 60 * lines.integers(25, 27)
-        )
+        year, month, day = (lines.integers(*span) for span in ((15, 19), (19, 21), (21, 23)))
+        seconds = 3600 * lines.integers(23, 25) + 60 * lines.integers(25, 27)
+        time = checked_times(year, month, day, seconds, lines.refuse)
         station = records.stations(*lines.labels(4, 15))
         lat, lon = without(lines.integers(28, 34), 99999), without(lines.integers(34, 41), 999999)
         placed = ~np.isnan(lat + lon) & ((lat != 0) | (lon != 0))
@@ -71,7 +70,6 @@ def read_csv(table: Table, records: Records) -> None:
         "column, use the original file.",
     )
     station = records.stations_of(columns, table.stem, ID_DIGITS)
-    records.describe(station, columns)
     values, quality = without(coded.part(0).numbers(), 9999), coded.part(1)
     if "kind" in columns:
         values[columns["kind"].among(*SUMMARIES)] = np.nan

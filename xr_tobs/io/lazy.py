@@ -14,8 +14,9 @@ import xarray as xr
 from dask.base import tokenize
 
 from xr_tobs.conventions.names import loose_id
+from xr_tobs.conventions.zones import known_fields
 from xr_tobs.errors import InputError
-from xr_tobs.io import assemble, formats, ghcnd, gsod, isd, multi_day
+from xr_tobs.io import assemble, formats, ghcnd, gsod, isd
 from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import first_match
 from xr_tobs.io.options import Options
@@ -27,10 +28,7 @@ from xr_tobs.io.tables import Table, TextTable, split
 from xr_tobs.io.text import Text, is_remark
 from xr_tobs.normalise.arrays import warn
 
-VARIABLES = {
-    "daily": ("tasmax", "tasmin", "tas_at_obs", "obs_hour", *multi_day.WINDOWS.values()),
-    "hourly": ("tas", "time_offset"),
-}
+VARIABLES = {"daily": assemble.DAILY, "hourly": ("tas", "time_offset")}
 YEARS_PER_CHUNK = 10  # where each file holds one year
 _GHCN_NAME = re.compile(r"(?:GHCNh_|LCD_)?([A-Z]{2}[A-Z0-9][A-Za-z0-9-]{7}[A-Z0-9])(?:_(?:\d{4}|por))?")
 _YEAR_IN_NAME = re.compile(r"(?:(?:GHCNh|LCD)_\w{11}_|\w{6}(?:-\d{5})?-|CRNH\d+-)(\d{4})(?:-[A-Z]{2}_\w+)?")
@@ -65,21 +63,16 @@ class Block:
         read = [records for label, source in self.files for records in self._read(label, source, options)]
         masked: Counter[str] = Counter()
         if self.kind == "daily":
-            arrays = list(assemble.daily_arrays(read, VARIABLES["daily"], ids, times, masked).values())
+            arrays = assemble.daily_arrays(read, VARIABLES["daily"], ids, times, masked)
         else:
             series = assemble.station_series(read, masked)
-            arrays = list(
-                assemble.hourly_arrays([series.get(label) for label in ids], times, masked).values()
-            )
+            arrays = assemble.hourly_arrays([series.get(label) for label in ids], times, masked)
         assemble.account(read, masked)
-        return np.stack(arrays)
+        return np.stack(list(arrays.values()))
 
     def _read(self, label: str, source: Source, options: Options) -> list[Records]:
         try:
-            found = [
-                formats.parse(*formats.recognise(member, self.kind, options), self.kind, options)
-                for member in source.members()
-            ]
+            found = [formats.read(member, self.kind, options) for member in source.members()]
         except (ValueError, LookupError, ArithmeticError) as error:  # whatever one file does, the run goes on
             warn(f"Station {label} is NaN for want of {os.path.basename(source.name)}. {error}")
             return []
@@ -118,8 +111,6 @@ def _describe(source: Source, kind: str, options: Options) -> tuple[str, dict[st
     """A file's station and what its first row says of it."""
     member = next(source.members(), source)
     found, content = formats.recognise(member, kind, options)
-    if found.kind != kind:
-        raise InputError(f"{source.name} holds {found.kind} data ({found.name}). Use `read_{found.kind}`.")
     if isinstance(content, Text):
         pattern = ghcnd.DLY_LINE if found is formats.DLY else isd.LINE
         line = content.head[(first_match(content, pattern) or 1) - 1]
@@ -160,8 +151,7 @@ def _place_in(table: Table, options: Options) -> dict[str, Any]:
         if position is not None and position < len(table.first_row):
             cell = pd.Index([table.first_row[position]], dtype=object)
             columns[field] = Column(table.name, table.header[position], cell, one, one + 1, "data row")
-    stated = {field: values[0] for field, values in described(columns).items()}
-    return {field: value for field, value in stated.items() if not pd.isna(value) and value != ""}
+    return known_fields({field: values[0] for field, values in described(columns).items()})
 
 
 def _plan(
@@ -227,7 +217,7 @@ def lazy_dataset(
     if not files:
         raise InputError(skipped[0] if skipped else "None of the files is of a station in `select=`.")
     ids = sorted(files)
-    places = assemble.station_places(ids, in_files, options.places)
+    places = dict(zip(ids, assemble.station_places(ids, in_files, options.places), strict=True))
     years = {source.name: _year_in_name(source) for label in ids for source in files[label]}
     start, stop = _span(options, list(years.values()))
     edges = [start, stop]
@@ -238,26 +228,18 @@ def lazy_dataset(
     stamps = [(label, *_stamp(source)) for label in ids for source in files[label]]
     name = "read-" + tokenize(kind, repr((stamps, places, plain, edges, stations_per_chunk)))
     spans = list(zip(edges[:-1], edges[1:], strict=True))
-    starts = range(0, len(ids), stations_per_chunk)
+    groups = [ids[at : at + stations_per_chunk] for at in range(0, len(ids), stations_per_chunk)]
     graph = {}
     for column, (first, after) in enumerate(spans):
         low, high = pd.DatetimeIndex([first - _MARGIN, after + _MARGIN]).year
-        for row, at in enumerate(starts):
-            group = dict(
-                zip(ids[at : at + stations_per_chunk], places[at : at + stations_per_chunk], strict=True)
-            )
+        for row, group in enumerate(groups):
             needed = [(i, s) for i in group for s in files[i] if low <= (years[s.name] or low) <= high]
-            graph[name, 0, row, column] = (Block(kind, group, needed, first, after, plain),)
-    chunks = (
-        (len(VARIABLES[kind]),),
-        tuple(min(stations_per_chunk, len(ids) - at) for at in starts),
-        tuple(len(_axis(kind, *span)) for span in spans),
-    )
+            own = {label: places[label] for label in group}
+            graph[name, 0, row, column] = (Block(kind, own, needed, first, after, plain),)
+    chunks = (len(VARIABLES[kind]),), tuple(map(len, groups)), tuple(len(_axis(kind, *s)) for s in spans)
     stacked = dask.array.Array(graph, name, chunks, meta=np.empty((0, 0, 0)))
     extra = ("first_time", "last_time") if kind == "hourly" else ()
-    spanned = [
-        _with_span(place, [years[s.name] for s in files[i]]) for i, place in zip(ids, places, strict=True)
-    ]
+    spanned = [_with_span(places[i], [years[s.name] for s in files[i]]) for i in ids]
     coordinates = station_coordinates(ids, spanned, extra)
     arrays = {variable: stacked[index] for index, variable in enumerate(VARIABLES[kind])}
     return assemble.labelled(arrays, _axis(kind, start, stop), coordinates), skipped

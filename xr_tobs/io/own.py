@@ -54,14 +54,13 @@ def read_own(table: Table, records: Records, kind: str) -> None:
         wall = wall - columns["time"].per_row(late, "m8[s]")
     series = by_element(series, columns, table, kind)
     wide = series[0].station is not None
+    station = None
     if wide:
         series = without_notes(series, columns, table)
-    station = None
-    if not wide:
-        station = (
-            cds.cells_of(columns, records) if cells else records.stations_of(columns, plain_stem(table.stem))
-        )
-        records.describe(station, columns)
+    elif cells:
+        station = cds.cells_of(columns, records)
+    else:
+        station = records.stations_of(columns, plain_stem(table.stem))
     chosen = [rows_of(one, columns, len(wall)) for one in series]
     written = [
         columns[str(one.position)].take(at).numbers(options.missing)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xr_tobs.conventions.cf import LATITUDE, LONGITUDE
+from xr_tobs.conventions.cf import default_attributes
 from xr_tobs.conventions.limits import known_places
 from xr_tobs.conventions.names import loose_id
 from xr_tobs.conventions.units import to_metres
@@ -19,15 +19,9 @@ if TYPE_CHECKING:
     from xr_tobs.io.columns import Column
 
 FIELDS = ("name", "lat", "lon", "elevation", "utc_offset", "timezone")
-ATTRIBUTES: dict[str, dict[str, str]] = {
-    "station": {"long_name": "station id", "cf_role": "timeseries_id"},
+_ATTRIBUTES = {
+    "station": {"cf_role": "timeseries_id"},
     "name": {"long_name": "station name"},
-    "lat": LATITUDE,
-    "lon": LONGITUDE,
-    "elevation": {"standard_name": "surface_altitude", "units": "m"},
-    "utc_offset": {"long_name": "hours by which the station's fixed clock is ahead of UTC"},
-    "timezone": {"long_name": "IANA name of the station's clock"},
-    "gridded": {"long_name": "whether the station is a grid cell"},
     "icao": {"long_name": "ICAO airport code"},
     "first_time": {"long_name": "start of the station's record"},
     "last_time": {"long_name": "end of the station's record"},
@@ -137,17 +131,19 @@ def station_coordinates(
     ids: Sequence[str], places: Sequence[Mapping[str, Any]], extra: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Coordinates along `station`: always a position, and the other fields where any station has them."""
-    coordinates: dict[str, Any] = {"station": ("station", np.array(ids, str), ATTRIBUTES["station"])}
+    arrays = {"station": np.array(ids, str)}
     for field in (*FIELDS, *extra):
         if field in ("lat", "lon", "elevation") or any(field in place for place in places):
             values = [place.get(field) for place in places]
             if field in ("name", "timezone", "icao"):
-                array = np.array([value or "" for value in values], str)
+                arrays[field] = np.array([value or "" for value in values], str)
             elif field.endswith("_time"):
-                array = pd.DatetimeIndex(values).to_numpy("M8[ns]")
+                arrays[field] = pd.DatetimeIndex(values).to_numpy("M8[ns]")
             else:
-                array = np.array(values, float)
-            coordinates[field] = ("station", array, ATTRIBUTES[field])
+                arrays[field] = np.array(values, float)
     if any(gridded := [bool(place.get("gridded")) for place in places]):
-        coordinates["gridded"] = ("station", np.array(gridded), ATTRIBUTES["gridded"])
-    return coordinates
+        arrays["gridded"] = np.array(gridded)
+    return {
+        name: ("station", array, default_attributes(name, {}) | _ATTRIBUTES.get(name, {}))
+        for name, array in arrays.items()
+    }

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.arguments import one_of, whole_number
 from xr_tobs.conventions.names import loose_id
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import assemble, cds, datasets, formats
@@ -84,7 +85,7 @@ def read_daily(
     The Dataset, with ``obs_hour`` and ``tas_at_obs`` where the files have them. The attributes
     ``masked_*`` count the values that were left out, by reason.
     """
-    _check_choice("variable", variable, (None, "tasmax", "tasmin"))
+    one_of("variable", variable, (None, "tasmax", "tasmin"))
     options = checked_options(
         start=start,
         end=end,
@@ -137,7 +138,7 @@ def read_hourly(
         "raw" keeps every reading at its own time. "hourly" keeps the reading nearest each hour, which was
         taken ``time_offset`` minutes after it. "auto" is "raw" unless that leaves the array mostly empty.
     """
-    _check_choice("layout", layout, ("auto", "hourly") if lazy else ("auto", "raw", "hourly"))
+    one_of("layout", layout, ("auto", "hourly") if lazy else ("auto", "raw", "hourly"))
     options = checked_options(
         start=start,
         end=end,
@@ -152,13 +153,6 @@ def read_hourly(
         keep_flagged=keep_flagged,
     )
     return _Reading("hourly", options, errors, lazy, stations_per_chunk, layout).read(paths, stations)
-
-
-def _check_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
-    if value not in choices:
-        raise InputError(
-            f"{argument} must be {' or '.join(map(repr, choices))} here, not {value!r}.", argument
-        )
 
 
 @dataclass
@@ -176,13 +170,9 @@ class _Reading:
     skipped: list[str] = field(default_factory=list)
 
     def read(self, paths: Any, stations: Any) -> xr.Dataset:
-        _check_choice("errors", self.errors, ("raise", "skip"))
-        _check_choice("dayfirst", self.options.dayfirst, (None, True, False))
-        if not isinstance(self.stations_per_chunk, int) or self.stations_per_chunk < 1:
-            raise InputError(
-                f"stations_per_chunk must be a positive integer, not {self.stations_per_chunk!r}.",
-                "stations_per_chunk",
-            )
+        one_of("errors", self.errors, ("raise", "skip"))
+        one_of("dayfirst", self.options.dayfirst, (None, True, False))
+        self.stations_per_chunk = whole_number("stations_per_chunk", self.stations_per_chunk)
         held, sources = self._inputs(paths, stations)
         planned = self.lazy and sources and not held and not self._are_stores(sources)
         if planned and not cds.holds_cds(sources[0], self.options):
@@ -246,15 +236,12 @@ class _Reading:
             if self.options.places is None:
                 self.options = replace(self.options, places=station_table(source, Options()))
         else:
-            found, content = formats.recognise(source, self.kind, self.options)
-            self._keep(formats.parse(found, content, self.kind, self.options))
+            self._keep(formats.read(source, self.kind, self.options))
 
     def _take_held(self, item: pd.DataFrame | pd.Series | xr.Dataset, name: str) -> None:
         frame = datasets.ragged_frame(item) if isinstance(item, xr.Dataset) else pd.DataFrame(item)
         if frame is not None:
-            table = FrameTable(frame, name)
-            found = formats.format_of(table, self.kind, self.options)
-            self._keep(formats.parse(found, table, self.kind, self.options))
+            self._keep(formats.read(FrameTable(frame, name), self.kind, self.options))
             return
         assert isinstance(item, xr.Dataset)
         per_chunk = self.stations_per_chunk if self.lazy else -1

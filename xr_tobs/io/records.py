@@ -63,20 +63,19 @@ class Records:
         return self.stations(column.codes, _one_spelling(labels, column))
 
     def stations_of(self, columns: Mapping[str, Column], fallback: str, digits: int = 0) -> np.ndarray:
-        """The stations in a table's column of ids, or one station if it has no such column."""
-        if "station" in columns:
-            return self.stations_in(columns["station"], digits)
-        return self.one_station(fallback, len(next(iter(columns.values())).codes))
-
-    def stations_by_usaf(self, usaf: Column, wban: Column) -> np.ndarray:
-        codes, labels = pd.factorize(usaf_wban(usaf, wban))
-        return self.stations(codes, list(labels))
-
-    def describe(self, station: np.ndarray, columns: Mapping[str, Column]) -> None:
-        """Keep each station's last stated name, position and clock."""
+        """The stations in a table's column of ids, or one if it has none, described by the other columns."""
+        if "usaf" in columns:
+            codes, labels = pd.factorize(usaf_wban(columns["usaf"], columns["wban"]))
+            station = self.stations(codes, list(labels))
+        elif "station" in columns:
+            station = self.stations_in(columns["station"], digits)
+        else:
+            station = self.one_station(fallback, len(next(iter(columns.values())).codes))
         self.keep_last(station, described(columns))
+        return station
 
     def keep_last(self, station: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
+        """Keep each station's last stated name, position and clock."""
         labels = list(self.ids)
         for field, values in fields.items():
             known = np.flatnonzero(values != "" if values.dtype == object else np.isfinite(values))

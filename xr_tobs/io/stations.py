@@ -13,7 +13,7 @@ from xr_tobs.errors import InputError
 from xr_tobs.io.columns import Column, is_missing
 from xr_tobs.io.fixed import first_data_line, first_match
 from xr_tobs.io.options import Options, checked_options
-from xr_tobs.io.places import ATTRIBUTES, FIELDS, described
+from xr_tobs.io.places import FIELDS, described, station_coordinates
 from xr_tobs.io.records import tidy_id, usaf_wban
 from xr_tobs.io.sources import Source, find_sources
 from xr_tobs.io.tables import FrameTable, Table, find_table
@@ -59,10 +59,8 @@ def read_stations(
     `timezone`, `icao`, `first_time` and `last_time`.
     """
     table = station_table(paths, checked_options(columns=columns, encoding=encoding))
-    coordinates = {"station": ("station", table.index.to_numpy(str), ATTRIBUTES["station"])}
-    for field in table:
-        dtype = str if field in ("name", "timezone", "icao") else "M8[ns]" if "_time" in field else float
-        coordinates[field] = ("station", table[field].to_numpy(dtype), ATTRIBUTES[field])
+    places: list[Any] = table.to_dict("records")
+    coordinates = station_coordinates(table.index.tolist(), places, ("icao", "first_time", "last_time"))
     return xr.Dataset(coords=coordinates)
 
 

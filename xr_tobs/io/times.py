@@ -222,15 +222,11 @@ def parse_time_of_day(column: Column) -> tuple[np.ndarray, np.ndarray]:
     return np.where(np.isnan(seconds), worded[column.codes, 0], seconds), worded[column.codes, 1]
 
 
-def month_numbers(column: Column) -> np.ndarray:
-    """Months given by number or by English name."""
-    return column.with_texts([str(_MONTHS.get(text.lower(), text)) for text in column.texts]).numbers()
-
-
 def times_from_parts(columns: Mapping[str, Column]) -> tuple[np.ndarray, np.ndarray]:
     """As `parse_times`, from columns of year, month and day, and of hour and minute if there are any."""
     seconds, offsets = _time_of_day(columns, len(columns["year"].codes))
-    year, month, day = columns["year"].numbers(), month_numbers(columns["month"]), columns["day"].numbers()
+    months = columns["month"].with_texts([str(_MONTHS.get(t.lower(), t)) for t in columns["month"].texts])
+    year, month, day = columns["year"].numbers(), months.numbers(), columns["day"].numbers()
 
     def refuse(bad: np.ndarray, problem: str) -> None:
         if bad.any():

@@ -10,6 +10,7 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +28,23 @@ class DownloadError(InputError):
     """A file could not be downloaded; the message names its address and the cause."""
 
 
+@dataclass
 class Cache:
     """Files under `folder`, downloaded from `base_url` when they are absent or may have grown."""
 
-    def __init__(self, folder: Path, base_url: str, retries: int, timeout: float, refresh: bool) -> None:
-        self.folder, self.base_url, self.retries, self.timeout = (
-            folder,
-            base_url.rstrip("/"),
-            retries,
-            timeout,
-        )
-        self.refresh = refresh
-        self._absent_path = folder / "absent.json"
+    folder: Path
+    base_url: str
+    retries: int
+    timeout: float
+    refresh: bool
+
+    def __post_init__(self) -> None:
+        self._absent_path = self.folder / "absent.json"
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"The cache folder {folder} cannot be made: {error.strerror}. Pass cache=."
+                f"The cache folder {self.folder} cannot be made: {error.strerror}. Pass cache=."
             ) from None
         try:
             self._absent: dict[str, float] = dict(json.loads(self._absent_path.read_text()))

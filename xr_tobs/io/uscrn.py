@@ -14,8 +14,7 @@ HEADER = ["station", "date", "hhmm", *["other"] * 3, "lon", "lat", "t_calc", *["
 def read_uscrn(table: Table, records: Records) -> None:
     """T_CALC, the mean of the five minutes up to the stated time, is the nearest thing to a reading."""
     columns = table.read({"station": 0, "time": 1, "hour": 2, "lon": 6, "lat": 7, "tas": 8})
-    station = records.stations_in(columns["station"], ID_DIGITS)
-    records.describe(station, columns)
+    station = records.stations_of(columns, table.stem, ID_DIGITS)
     if len(records.ids) == 1 and (match := re.fullmatch(r"CRNH\d+-\d{4}-(\w+)", table.stem)):
         records.places[next(iter(records.ids))]["name"] = match[1].replace("_", " ")
     columns["hour"] = columns["hour"].with_texts([text.zfill(4) for text in columns["hour"].texts])
