@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xr_tobs.conventions.arguments import whole_number
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import nearest
 from xr_tobs.normalise import datasets, names, times
@@ -111,8 +112,7 @@ def grid_neighbours(
     A chunked grid gives a lazy result. From any other, little more than those cells and times is read.
     """
     name = require(grid, "tas")
-    if count < 1:
-        raise InputError(f"count is the number of cells for each target and must be at least 1, not {count}.")
+    count = whole_number("count", count)
     lazy, grid = grid.variables[name].chunks is not None, during(on_valid_times(grid), period)
     layout, field = grid_layout(grid, name), grid.variables[name]
     field = field.copy(deep=False)

@@ -50,10 +50,9 @@ def arrange(
     return xr.Variable((*extra, *["station"] * bool(space), *["time"] * bool(timed)), data, attrs)
 
 
-def _series(
-    variable: xr.Variable, ds: xr.Dataset, layout: Layout, axis: times.Axis, tolerance: float
-) -> xr.Variable:
-    """As `arrange`, but with a station dimension even for a single station."""
+def _series(ds: xr.Dataset, name: str, layout: Layout, axis: times.Axis, tolerance: float) -> xr.Variable:
+    """A temperature in °C, as `arrange` gives it but with a station dimension even for a single station."""
+    variable = celsius(ds.variables[name], name, screened_dim(ds, layout))
     variable = arrange(variable, ds, layout, axis, tolerance)
     if "station" in variable.dims:
         return variable
@@ -136,12 +135,7 @@ def as_daily(ds: xr.Dataset, need: Sequence[str] = ("tasmax", "tasmin")) -> xr.D
     axis = daily_axis(ds, layout)
     coords = with_zones(station_coords(ds, layout), axis.values[0])
     warn_of_repeats(axis, SAME_DAILY)
-    variables = {
-        role: _series(
-            celsius(ds.variables[name], name, screened_dim(ds, layout)), ds, layout, axis, SAME_DAILY
-        )
-        for role, name in found.items()
-    }
+    variables = {role: _series(ds, name, layout, axis, SAME_DAILY) for role, name in found.items()}
     main = next(iter(variables.values()))
     if name := _companion(ds, "tas_at_obs", first):
         at_obs = celsius(
@@ -175,11 +169,7 @@ def as_hourly(ds: xr.Dataset, clock: bool = False) -> xr.Dataset:
     coords = station_coords(ds, layout)
     coords = with_zones(coords, axis.values[0]) if clock else coords
     warn_of_repeats(axis, SAME_HOURLY)
-    variables = {
-        "tas": _series(
-            celsius(ds.variables[name], name, screened_dim(ds, layout)), ds, layout, axis, SAME_HOURLY
-        )
-    }
+    variables = {"tas": _series(ds, name, layout, axis, SAME_HOURLY)}
     if offset := _companion(ds, "time_offset", name):
         minutes = arrange(number_of(ds.variables[offset], "minute"), ds, layout, axis, np.inf)
         variables["time_offset"] = _filled_out(minutes, variables["tas"])

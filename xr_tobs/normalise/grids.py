@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.arguments import one_of
 from xr_tobs.conventions.cf import LATITUDE, LONGITUDE
 from xr_tobs.conventions.limits import SAME_DAILY, SAME_HOURLY
 from xr_tobs.errors import InputError
@@ -15,11 +16,6 @@ from xr_tobs.normalise.layout import Layout, layout_of, main_layout, require
 from xr_tobs.normalise.screening import screen_grid, screened_dim
 from xr_tobs.normalise.stations import cell_ids, positions, wrap_longitude
 from xr_tobs.normalise.units import celsius
-
-_POSITION_ATTRS = {
-    "lat": LATITUDE,
-    "lon": LONGITUDE,
-}
 
 
 def grid_layout(ds: xr.Dataset, name: str) -> Layout:
@@ -52,8 +48,7 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
 
     Latitudes and longitudes ascend. A grid with 2-D positions keeps its own two dimensions.
     """
-    if variable not in ("tas", "tasmax", "tasmin"):
-        raise InputError(f"variable must be 'tas', 'tasmax' or 'tasmin', not {variable!r}.")
+    one_of("variable", variable, ("tas", "tasmax", "tasmin"))
     name = require(ds, variable)
     ds = on_valid_times(ds)
     layout = grid_layout(ds, name)
@@ -73,15 +68,12 @@ def as_grid(ds: xr.Dataset, variable: str) -> xr.DataArray:
     lat, lon = (values.reshape([ds.sizes[dim] for dim in layout.space]) for values in positions(ds, layout))
     rows, columns = layout.space
     if ds.variables[layout.lat].ndim == 2 or ds.variables[layout.lon].ndim == 2:
-        coords = {"lat": (layout.space, lat), "lon": (layout.space, lon)}
+        grid = grid.assign_coords(lat=(layout.space, lat, LATITUDE), lon=(layout.space, lon, LONGITUDE))
     else:
         lat, lon = lat[:, 0], _unbroken(lon[0])
-        north, east = _ascending(lat), _ascending(lon)
-        grid = grid.isel({rows: north, columns: east})
         grid = grid.rename({old: new for old, new in ((rows, "lat"), (columns, "lon")) if old != new})
-        rows, columns = "lat", "lon"
-        coords = {"lat": (("lat",), lat[north]), "lon": (("lon",), lon[east])}
-    grid = grid.assign_coords({key: (*value, _POSITION_ATTRS[key]) for key, value in coords.items()})
+        grid = grid.assign_coords(lat=("lat", lat, LATITUDE), lon=("lon", lon, LONGITUDE))
+        grid, rows, columns = grid.isel(lat=_ascending(lat), lon=_ascending(lon)), "lat", "lon"
     return screen_grid(grid.transpose(..., "time", rows, columns), ds)
 
 
@@ -111,14 +103,8 @@ def restore(result: xr.Dataset, like: xr.Dataset) -> xr.Dataset:
     coords = {}
     for key in {layout.lat, layout.lon, *layout.space} & set(like.variables):
         variable = like.variables[key]
-        attrs = (
-            _POSITION_ATTRS["lat"]
-            if key == layout.lat
-            else _POSITION_ATTRS["lon"]
-            if key == layout.lon
-            else {}
-        )
-        attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"} | attrs
+        attrs = {k: v for k, v in variable.attrs.items() if k != "bounds"}
+        attrs |= {layout.lat: LATITUDE, layout.lon: LONGITUDE}.get(key, {})
         coords[key] = xr.Variable(variable.dims, labels(variable), attrs, {"_FillValue": None})
     result = result.drop_vars(["station", "lat", "lon", *coords], errors="ignore")
     # As coordinates, 2-D clocks and elevations would hide the grid from tools such as CDO.

@@ -10,10 +10,6 @@ from xr_tobs.normalise.levels import at_two_metres
 from xr_tobs.normalise.stations import cell_ids, positions
 
 
-def _has_ids(ds: xr.Dataset) -> bool:
-    return bool(names.candidates(ds, "station"))
-
-
 def are_cells(ds: xr.Dataset) -> bool:
     """Whether hourly series come from a model: they are marked so, came from GRIB, or look like ERA5's."""
     name = require(ds, "tas")
@@ -25,13 +21,13 @@ def are_cells(ds: xr.Dataset) -> bool:
     if any(str(key).startswith("GRIB_") for key in (*field.attrs, *ds.attrs)):
         return True
     like_era5 = at_two_metres(name, field) or layout.time == "valid_time"
-    return like_era5 and field.attrs.get("units") == "K" and not _has_ids(ds)
+    return like_era5 and field.attrs.get("units") == "K" and not names.candidates(ds, "station")
 
 
 def as_cells(series: xr.Dataset, source: xr.Dataset) -> xr.Dataset:
     """The normalised `series` of `source` marked ``gridded``, and named by position if they had no ids."""
     series = series.assign_coords(gridded=("station", np.ones(series.sizes["station"], bool)))
-    return series if _has_ids(source) else _by_position(series)
+    return series if names.candidates(source, "station") else _by_position(series)
 
 
 def _by_position(series: xr.Dataset) -> xr.Dataset:
