@@ -79,14 +79,6 @@ def _problem(pairs: xr.Dataset, fitted: np.ndarray, covariates: np.ndarray, sett
     return Problem(observed, reanalysis, covariates, distance, surface, centre, knots, basis, settings.priors)
 
 
-def _spread_out(values: np.ndarray, fitted: np.ndarray, axis: int) -> np.ndarray:
-    """Values for the fitted stations, on an axis of all stations."""
-    shape = (*values.shape[:axis], len(fitted), *values.shape[axis + 1 :])
-    result = np.full(shape, np.nan)
-    result[(slice(None),) * axis + (fitted,)] = values
-    return result
-
-
 def _with_unfitted(posterior: Posterior, seed: int) -> Posterior:
     """Give stations that have a position but took no part the terms of a new place."""
     stations = posterior.stations
@@ -115,11 +107,8 @@ def _full_correlation(posterior: Posterior) -> np.ndarray:
 def _diagnose(fit: xr.Dataset, fitted: np.ndarray) -> xr.Dataset:
     for name in layout.DIAGNOSED:
         dims, draws = fit[name].dims[2:], fit[name].values
-        for label, statistic in (("rhat", rhat), ("ess", ess)):
-            value = xr.DataArray(statistic(draws), dims=dims)
-            fit[f"{label}_{name}"] = (
-                value.where(xr.DataArray(fitted, dims="station")) if "station" in dims else value
-            )
+        for label, value in (("rhat", rhat(draws)), ("ess", ess(draws))):
+            fit[f"{label}_{name}"] = dims, np.where(fitted, value, np.nan) if "station" in dims else value
     fit["rhat"] = np.fmax(fit["rhat_station_mean"], fit["rhat_variance"])
     fit["ess"] = np.fmin(fit["ess_station_mean"], fit["ess_variance"])
     return fit
@@ -148,8 +137,9 @@ def fit_pairs(pairs: xr.Dataset, settings: FitOptions) -> xr.Dataset:
             pool.map(lambda s: run_chain(problem, pilot, settings.draws, settings.warmup, s), seeds)
         )
     draws = {name: np.concatenate([chain[name] for chain, _ in chains]) for name in chains[0][0]}
+    absent = np.cumsum(fitted)[~fitted]  # where the other stations belong among the fitted ones
     for name in ("coefficients", "variance", "splines", "outlier_share"):
-        draws[name] = _spread_out(draws[name], fitted, 1)
+        draws[name] = np.insert(draws[name], absent, np.nan, axis=1)
     outlier_share = draws.pop("outlier_share")
     draws["fixed"][:, 2:] /= scale
     posterior = Posterior(
@@ -170,7 +160,7 @@ def fit_pairs(pairs: xr.Dataset, settings: FitOptions) -> xr.Dataset:
     probability = problem.table(np.mean([probability for _, probability in chains], axis=0))
     mean = posterior.mean(posterior.coefficients.mean(axis=0)[None], pairs["reanalysis"].values)[0]
     fit = layout.with_posterior(pairs, posterior, outlier_share, settings.chains)
-    fit["outlier_probability"] = ("station", "time"), _spread_out(probability, fitted, 0)
+    fit["outlier_probability"] = ("station", "time"), np.insert(probability, absent, np.nan, axis=0)
     fit["fitted_mean"] = ("station", "time"), mean
     fit.attrs["blend_same_day"] = int(settings.same_day)
     return layout.described(_diagnose(fit, fitted))

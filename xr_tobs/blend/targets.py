@@ -71,34 +71,29 @@ def _matched(other: xr.Dataset, name: str, places: xr.Dataset) -> np.ndarray | N
     lat, lon = names.find(other, "lat"), names.find(other, "lon")
     if not lat or not lon or not set(other[name].dims) <= {*other[lat].dims, *other[lon].dims}:
         return None
-    arrays = (array.values.ravel() for array in xr.broadcast(other[name], other[lat], other[lon]))
-    values, *position = np.stack(list(arrays))
-    placed = np.isfinite(position[0] + position[1])
-    here = np.nan_to_num(places["lat"].values), np.nan_to_num(places["lon"].values)
-    distance, index = nearest(*here, position[0][placed], position[1][placed], 1)
-    return (
-        np.where(distance[:, 0] < 0.01, values[placed][index[:, 0]], np.nan)
-        if (distance < 0.01).any()
-        else None
+    values, north, east = (
+        array.values.ravel() for array in xr.broadcast(other[name], other[lat], other[lon])
     )
+    placed = np.isfinite(north + east)
+    distance, index = _nearest(places, north[placed], east[placed])
+    return np.where(distance < 0.01, values[placed][index], np.nan) if (distance < 0.01).any() else None
+
+
+def _nearest(places: xr.Dataset, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    here = np.nan_to_num(places["lat"].values), np.nan_to_num(places["lon"].values)
+    distance, index = nearest(*here, lat, lon, 1)
+    return distance[:, 0], index[:, 0]
 
 
 def _with_clocks(places: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
     """Places without a clock keep that of the nearest station."""
-    stations = fit.isel(station=np.isfinite(fit["lat"].values + fit["lon"].values))
-    here = np.nan_to_num(places["lat"].values), np.nan_to_num(places["lon"].values)
-    index = nearest(*here, stations["lat"].values, stations["lon"].values, 1)[1][:, 0]
+    placed = np.flatnonzero(np.isfinite(fit["lat"].values + fit["lon"].values))
+    index = placed[_nearest(places, fit["lat"].values[placed], fit["lon"].values[placed])[1]]
     unknown = (places["timezone"].values == "") & np.isnan(places["utc_offset"].values)
-    clocks = {
-        "timezone": stations["timezone"].values.astype(str),
-        "utc_offset": stations["utc_offset"].values,
-    }
-    return places.assign_coords(
-        {
-            key: ("station", np.where(unknown, values[index], places[key].values))
-            for key, values in clocks.items()
-        }
-    )
+    for key, kind in (("timezone", str), ("utc_offset", float)):
+        clocks = np.where(unknown, fit[key].values.astype(kind)[index], places[key].values)
+        places = places.assign_coords({key: ("station", clocks)})
+    return places
 
 
 def targets_of(at: Any, fit: xr.Dataset, source: Reanalysis) -> Destination:

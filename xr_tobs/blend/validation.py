@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,27 +45,23 @@ def _predict(
 def _scores(result: xr.Dataset, observed: xr.DataArray, reanalysis: xr.DataArray) -> xr.Dataset:
     predicted = result["predicted"].where(observed.notnull())
     inside = (observed >= result["lower"]) & (observed <= result["upper"])
-    scores: dict[str, tuple[xr.DataArray, dict]] = {
-        "rmse": (((predicted - observed) ** 2).mean("time") ** 0.5, DIFFERENCE),
-        "reanalysis_rmse": (((reanalysis - observed) ** 2).mean("time") ** 0.5, DIFFERENCE),
-        "bias": ((predicted - observed).mean("time"), DIFFERENCE),
-        "coverage": (inside.where(observed.notnull()).mean("time"), NUMBER),
-        "days": (
-            observed.count("time").astype(np.int32),
-            NUMBER | {"long_name": "number of days scored"},
-        ),
-    }
+    result = result.assign_coords(statistic=["mean", "2.5%", "97.5%"])
+
+    def add(name: str, values: Any, attrs: dict[str, str]) -> None:
+        result[name] = ("station", "statistic")[: np.ndim(values)], np.asarray(values), attrs
+
+    add("rmse", ((predicted - observed) ** 2).mean("time") ** 0.5, DIFFERENCE)
+    add("reanalysis_rmse", ((reanalysis - observed) ** 2).mean("time") ** 0.5, DIFFERENCE)
+    add("bias", (predicted - observed).mean("time"), DIFFERENCE)
+    add("coverage", inside.where(observed.notnull()).mean("time"), NUMBER)
+    add("days", observed.count("time").astype(np.int32), NUMBER | {"long_name": "number of days scored"})
     for label, values in (("observed", observed), ("predicted", predicted)):
         table = pd.DataFrame(values.values)
         columns = [table.mean(axis=1), *(table.quantile(tail, axis=1) for tail in _TAILS)]
-        scores[f"{label}_statistic"] = (
-            xr.DataArray(np.transpose(columns), dims=("station", "statistic")),
-            ON_SCALE,
-        )
-    difference = scores["observed_statistic"][0] - scores["predicted_statistic"][0]
-    scores["difference"] = difference, DIFFERENCE | {"long_name": "observed minus predicted statistic"}
-    variables = {name: (value.dims, value.values, attrs) for name, (value, attrs) in scores.items()}
-    return result.assign(variables).assign_coords(statistic=["mean", "2.5%", "97.5%"])
+        add(f"{label}_statistic", np.transpose(columns), ON_SCALE)
+    difference = result["observed_statistic"] - result["predicted_statistic"]
+    add("difference", difference, DIFFERENCE | {"long_name": "observed minus predicted statistic"})
+    return result
 
 
 def cross_validate(pairs: xr.Dataset, settings: FitOptions, samples: int, residuals: str) -> xr.Dataset:

@@ -90,17 +90,7 @@ class GeneratorMethods:
         """
         from xr_tobs.generator.simulate import simulate
 
-        return simulate(
-            self._ds,
-            time,
-            at,
-            samples=samples,
-            seed=seed,
-            covariates=covariates,
-            copy_gaps=copy_gaps,
-            drift_year=drift_year,
-            terms=terms,
-        )
+        return simulate(self._ds, time, at, samples, seed, covariates, copy_gaps, drift_year, terms)
 
     def generator_parameters(self, at: Any = None) -> xr.Dataset:
         """The kriged ``coefficient``, its ``coefficient_sd`` and the ``nugget``, at points or on a grid."""

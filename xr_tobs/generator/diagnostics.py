@@ -1,6 +1,6 @@
 """Compare simulations with the record at the stations. Results are small, and are computed at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,11 +32,13 @@ def _extremes(ds: xr.Dataset, fit: xr.Dataset) -> np.ndarray:
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _replicates(fit: xr.Dataset, samples: int, seed: int | None) -> Iterator[np.ndarray]:
-    """Simulations of the record, with its gaps."""
-    simulated = fit.tobs.simulate(samples=samples, seed=seed, copy_gaps=True)
-    for sample in range(samples):
-        yield _extremes(simulated[list(EXTREMES)].isel(sample=sample).compute(), fit)
+def _simulated(
+    statistic: Callable[[np.ndarray], np.ndarray], fit: xr.Dataset, samples: int, seed: int | None
+) -> np.ndarray:
+    """The mean of a statistic of the temperatures over simulations of the record, with its gaps."""
+    draws = fit.tobs.simulate(samples=samples, seed=seed, copy_gaps=True)[list(EXTREMES)]
+    replicates = (draws.isel(sample=sample).compute() for sample in range(samples))
+    return np.mean([statistic(_extremes(replicate, fit)) for replicate in replicates], axis=0)
 
 
 def _residuals(temperature: np.ndarray, fit: xr.Dataset) -> np.ndarray:
@@ -112,7 +114,7 @@ def monthly(fit: xr.Dataset, samples: int = 1, seed: int | None = 0) -> xr.Datas
         )
 
     observed = moments(_extremes(fit, fit))
-    simulated = np.mean([moments(replicate) for replicate in _replicates(fit, samples, seed)], axis=0)
+    simulated = _simulated(moments, fit, samples, seed)
     spreads = [np.sqrt(np.maximum(square - mean**2, 0)) for mean, square in (observed, simulated)]
     dims = ("extreme", "station", "month")
     variables = _compared("mean", dims, observed[0], simulated[0], "mean", ON_SCALE)
@@ -144,9 +146,7 @@ def pairs(
     observed = correlations(storage.stored(fit, "residual"))
     if np.isnan(observed).all():
         raise InputError(f"No pair shares {fewest_days} days in those months. Lower fewest_days.")
-    simulated = np.mean(
-        [correlations(_residuals(each, fit)) for each in _replicates(fit, samples, seed)], axis=0
-    )
+    simulated = _simulated(lambda each: correlations(_residuals(each, fit)), fit, samples, seed)
     error = (simulated - observed) ** 2
     rmse = np.sqrt(_ratio(np.nansum(error, axis=(1, 2)), np.isfinite(error).sum(axis=(1, 2))))
     dims, places = ("kind", "station", "other_station"), storage.places_of(fit)
@@ -167,11 +167,9 @@ def extremes(fit: xr.Dataset, samples: int = 1, seed: int | None = 0) -> xr.Data
         daily = np.stack([np.fmin.reduce(temperature, axis=1), np.fmax.reduce(temperature, axis=1)], axis=1)
         return np.moveaxis(np.nanquantile(daily, levels, axis=-1), 0, -1)
 
-    simulated = np.mean([quantiles(replicate) for replicate in _replicates(fit, samples, seed)], axis=0)
-    dims, what = (
-        ("extreme", "across_stations", "probability"),
-        "quantile of the day's lowest or highest station",
-    )
+    simulated = _simulated(quantiles, fit, samples, seed)
+    dims = ("extreme", "across_stations", "probability")
+    what = "quantile of the day's lowest or highest station"
     variables = _compared("quantile", dims, quantiles(_extremes(fit, fit)), simulated, what, ON_SCALE)
     coords = _numbers("probability", levels, "probability of a lower value") | {
         "across_stations": ["lowest", "highest"]
@@ -196,9 +194,7 @@ def exceedances(fit: xr.Dataset, quantile: float = 0.9, samples: int = 1, seed: 
         )
 
     observed = days_by_count(storage.stored(fit, "residual"))
-    simulated = np.mean(
-        [days_by_count(_residuals(each, fit)) for each in _replicates(fit, samples, seed)], axis=0
-    )
+    simulated = _simulated(lambda each: days_by_count(_residuals(each, fit)), fit, samples, seed)
     what = "days with so many stations unusually cold (tasmin) or hot (tasmax)"
     variables = _compared("days", ("extreme", "exceeding"), observed, simulated, what, NUMBER)
     result = _result(fit, variables, _numbers("exceeding", np.arange(fitted.sum() + 1), "number of stations"))

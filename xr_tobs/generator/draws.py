@@ -29,13 +29,6 @@ class Request(NamedTuple):
     drift_year: float | None
 
 
-class Forcing(NamedTuple):
-    """Covariates, less their means in the record."""
-
-    day: np.ndarray  # ascending day numbers
-    values: np.ndarray  # (covariates, places or 1, days)
-
-
 @compiled
 def _combine(fields: np.ndarray, picks: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Weighted sums (days, width) of the rows of `fields` that are picked for each day."""
@@ -176,33 +169,37 @@ def _with_spin_up(wanted: np.ndarray, length: int) -> np.ndarray:
 
 def simulate_block(
     model: Model,
-    local: Local,
+    localised: tuple[Local, np.ndarray],
     labels: np.ndarray,
     wanted: np.ndarray,
     samples: np.ndarray,
     request: Request,
-    forcing: Forcing | None = None,
+    covariates: np.ndarray | None = None,
+    covariate_days: np.ndarray | None = None,
 ) -> np.ndarray:
     """The minimum, the maximum and whether they were swapped, as (3, samples, days, places).
 
     The autoregression starts long enough before each wanted day (ascending) to have forgotten its start, so
-    blocks join without passing anything on.
+    blocks join without passing anything on. `localised` also marks the places without a position.
+    `covariates` (covariates, places or 1, days) are less their means, on the ascending `covariate_days`.
     """
+    local, unknown = localised
     lags = local.coefficient[..., climate.LAGS]
     length = spin_up_days(climate.spectral_radius(lags.swapaxes(0, 1)).max())
     days = Days(_with_spin_up(wanted, length), request.year_length)
     series = _innovations(model, local, labels, days, samples, request)
-    if forcing is not None:
-        latest = np.maximum(np.searchsorted(forcing.day, days.number, side="right") - 1, 0)
+    if covariates is not None and covariate_days is not None:
+        latest = np.maximum(np.searchsorted(covariate_days, days.number, side="right") - 1, 0)
         slopes = local.coefficient[..., climate.covariate_terms(model.settings.harmonics)]
-        values = np.broadcast_to(forcing.values[..., latest], (slopes.shape[2], len(labels), len(latest)))
+        values = np.broadcast_to(covariates[..., latest], (slopes.shape[2], len(labels), len(latest)))
         series += np.einsum("epc,cpt->tep", slopes, np.nan_to_num(values))
     for sample in series:
         _autoregress(sample, np.ascontiguousarray(lags.transpose(0, 2, 1), np.float32))
     kept = np.searchsorted(days.number, wanted)
     series = series[:, kept]
     series += mean_climate(model, local, days.year[kept], request.drift_year)
-    if forcing is not None:
+    if covariates is not None:
         series += np.where(np.isnan(values[..., kept]).any(axis=0), np.nan, 0).T[:, None]
+    series[..., unknown] = np.nan
     low, high = series[:, :, 0], series[:, :, 1]
     return np.array([np.minimum(low, high), np.maximum(low, high), low > high], np.float32)

@@ -85,9 +85,7 @@ def _fit_arrays(
         dims, dtype = storage.VARIABLES[name][:2]
         arrays[name] = np.asarray(values, dtype)
         if "station" in dims and not fitted.all():
-            axis = dims.index("station")
-            arrays[name] = np.take(arrays[name], np.maximum(np.cumsum(fitted) - 1, 0), axis)
-            np.moveaxis(arrays[name], axis, 0)[~fitted] = np.nan
+            arrays[name] = np.insert(arrays[name], np.cumsum(fitted)[~fitted], np.nan, dims.index("station"))
     covariate_mean = np.full(stacked.regression.shape[2], np.nan)
     covariate_mean[climate.covariate_terms(settings.harmonics)] = means
     return arrays | {

@@ -52,24 +52,6 @@ def _localise_block(model: Model, table: np.ndarray, station: np.ndarray | None)
     return localise(model, Places(*table.T), station)
 
 
-def _simulate_block(
-    model: Model,
-    localised: tuple[Local, np.ndarray],
-    labels: np.ndarray,
-    days: np.ndarray,
-    samples: np.ndarray,
-    request: draws.Request,
-    covariates: np.ndarray | None = None,
-    covariate_days: np.ndarray | None = None,
-) -> np.ndarray:
-    forcing = (
-        None if covariates is None or covariate_days is None else draws.Forcing(covariate_days, covariates)
-    )
-    block = draws.simulate_block(model, localised[0], labels, days, samples, request, forcing)
-    block[:2, ..., localised[1]], block[2, ..., localised[1]] = np.nan, 0
-    return block
-
-
 def _lazy_model(fit: xr.Dataset) -> Any:
     arrays = {name: storage.stored(fit, name) for name in ("status", *storage.MODEL_ARRAYS)}
     rest = storage.places_of(fit), storage.record_of(fit), storage.settings_of(fit)
@@ -163,7 +145,7 @@ def _draw(
         _localise_block, "p", model, None, table, "pc", *station, concatenate=True, meta=np.empty(0, object)
     )
     return dask.array.blockwise(
-        _simulate_block,
+        draws.simulate_block,
         "estp",
         *(model, None, localised, "p"),
         *(dask.array.from_array(noise.place_keys(targets.places), place_chunk), "p"),
@@ -197,7 +179,6 @@ def simulate(
     fit: xr.Dataset,
     time: Any,
     at: Any,
-    *,
     samples: int,
     seed: int | None,
     covariates: Any,

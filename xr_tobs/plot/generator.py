@@ -159,13 +159,7 @@ class GeneratorPlots:
     ) -> Any:
         """The weather's correlation with that at one point, by default a central station; three panels."""
         ds = self._ds
-        if (
-            "correlation" not in ds
-            and lat is None
-            and lon is None
-            and "lat" in ds.coords
-            and "lon" in ds.coords
-        ):
+        if "correlation" not in ds and lat is None and lon is None and {"lat", "lon"} <= set(ds.coords):
             offset = (ds["lat"] - ds["lat"].median()) ** 2 + (ds["lon"] - ds["lon"].median()) ** 2
             lat, lon = (float(ds[name].values.flat[np.nanargmin(offset)]) for name in ("lat", "lon"))
         result = _diagnostic(
