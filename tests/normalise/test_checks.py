@@ -1,13 +1,23 @@
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 from benchmarks.networks import load_network, network_names
-from tests.normalise.samples import daily, hourly
+from tests.normalise.samples import daily, era5, hourly
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import read_daily
-from xr_tobs.normalise import as_daily, as_hourly, checks_enabled, daily_problem, hourly_problem, standardise
+from xr_tobs.normalise import (
+    as_daily,
+    as_grid,
+    as_hourly,
+    checks_enabled,
+    daily_problem,
+    hourly_problem,
+    standardise,
+)
+from xr_tobs.normalise.units import celsius
 
 pytestmark = pytest.mark.filterwarnings("error::xr_tobs.errors.DataWarning")
 DATES = pd.date_range("2015", periods=730).to_numpy()
@@ -139,3 +149,37 @@ def test_real_daily_records_pass(data_folder):
     ):
         for part in [slice(None), *(slice(start, start + 365) for start in range(0, len(high), 365))]:
             assert daily_problem(high[part], low[part], ds.time.values[part], *place) is None
+
+
+@pytest.mark.parametrize("length", [5, 743, 744, 1000, 2399])
+def test_impossible_values_are_masked_whatever_the_chunks(length):
+    ds = daily(2, 2400)[["tasmax"]]
+    ds["tasmax"][0, [0, 1, 2, 743, 744, 2399]] = 80
+    ds["tasmax"][1, 1500:] = 1.8 * ds["tasmax"][1, 1500:].clip(min=20) + 32
+    lazy = as_daily(ds.chunk(time=length), need=["tasmax"])["tasmax"]
+    assert lazy.chunks == ds["tasmax"].chunk(time=length).chunks
+    with pytest.warns(DataWarning):
+        xr.testing.assert_identical(lazy.load(), as_daily(ds, need=["tasmax"])["tasmax"])
+    assert lazy.isnull().sum("time").values.tolist() == [6, 0]
+
+
+def test_an_impossible_value_in_a_grid_is_masked_in_a_chunk_of_its_own():
+    ds = era5(steps=30)
+    ds["t2m"][7, 1, 1] = 273.15 + 80
+    with pytest.warns(DataWarning, match="Masked 1 value"):
+        assert as_grid(ds.chunk(1), "tas").isnull().sum().compute() == 1
+
+
+@pytest.mark.parametrize(("scale", "shift", "unit"), [(1.8, 32, "degF"), (1, 273.15, "K"), (10, 0, "tenths")])
+def test_a_long_chunked_record_in_wrong_units_is_still_named(scale, shift, unit):
+    ds = daily(1, 2190)[["tasmax"]]
+    ds["tasmax"][0] = np.tile(climate(42, 0, 28, 10, 4)[0], 3) * scale + shift
+    values = as_daily(ds.chunk(time=30), need=["tasmax"])["tasmax"].values[0]
+    assert f"units='{unit}'" in daily_problem(values, None)
+
+
+def test_a_step_of_a_long_lazy_grid_needs_only_its_own_stretch():
+    whole = da.zeros((7440, 400, 400), chunks=(24, -1, -1), name="source")
+    lazy = celsius(xr.Variable(("time", "y", "x"), whole, {"units": "degC"}), "tas", "time").data
+    needed = dict(lazy.dask.cull({(lazy.name, 100, 0, 0)}))
+    assert sum(key[0] == "source" for key in needed) == 31

@@ -14,6 +14,7 @@ OUT_OF_RANGE = f"lie outside {COLDEST:g} to {HOTTEST:g} degC"
 # Two values for one station and time are the same reading if they differ by no more than rounding does.
 SAME_DAILY, SAME_HOURLY = 0.6, 1.5
 UNKNOWN_HOURS = (9999, -9999, -999, 99, -99)
+_STRETCH = 31 * 24  # time steps; a bound, so that a part of a lazy record does not need all the rest
 _SMALL_CODES = {"degC": (-99.0, 99.9, 99.99), "degF": (-99.0,), "K": (-99.0, 99.9, 0.0)}
 
 
@@ -55,17 +56,24 @@ def too_many(wrong: np.ndarray, present: np.ndarray) -> np.ndarray:
     return wrong > np.maximum(2, present / 5)
 
 
-def slips(celsius: np.ndarray, axis: int) -> np.ndarray:
-    """The impossible values of those series along `axis` that are otherwise weather.
+def stretch_starts(steps: int) -> np.ndarray:
+    """Where the stretches of a series begin that `slips` judges apart. The last takes the remainder too."""
+    return _STRETCH * np.arange(max(steps // _STRETCH, 1))
 
-    A series in a wrong unit has many of them, or many that lead up to the limits, and keeps them all.
+
+def slips(celsius: np.ndarray, axis: int) -> np.ndarray:
+    """The impossible values of those stretches along `axis` that are otherwise weather.
+
+    A stretch in a wrong unit has many of them, or many that lead up to the limits, and keeps them all.
     """
     if not (wrong := impossible(celsius)).any():
         return wrong
     marks = wrong, (celsius > 50) | (celsius < -80), ~np.isnan(celsius)
-    count, extreme, present = (mark.sum(axis, keepdims=True) for mark in marks)
+    starts = stretch_starts(wrong.shape[axis])
+    count, extreme, present = (np.add.reduceat(mark, starts, axis, int) for mark in marks)
     leading_up = (extreme > count) & (extreme > present / 20)
-    return wrong & ~(too_many(count, present) | (count > present / 2) | leading_up)
+    kept = too_many(count, present) | (count > present / 2) | leading_up
+    return wrong & ~np.repeat(kept, np.diff(starts, append=wrong.shape[axis]), axis)
 
 
 def first_of_repeats(values: np.ndarray, starts: np.ndarray, tolerance: float) -> np.ndarray:

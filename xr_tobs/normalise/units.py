@@ -13,6 +13,7 @@ from xr_tobs.errors import InputError
 from xr_tobs.normalise.arrays import elementwise, float_type, is_lazy, warn
 from xr_tobs.normalise.stations import as_text
 
+_BLOCK_VALUES = 2**25
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 _STALE = {*_PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "grid_mapping"}
 _STALE |= {"ancillary_variables", "cell_measures"}
@@ -45,12 +46,22 @@ def _in_celsius(values: np.ndarray, unit: str, name: str, time_axis: int | None)
     return values
 
 
+def _in_whole_stretches(data: Any, axis: int) -> Any:
+    """Lazy data with no chunk boundary inside a stretch that `limits.slips` judges."""
+    starts = limits.stretch_starts(data.shape[axis])
+    kept = np.unique(starts[np.searchsorted(starts, np.cumsum((0, *data.chunks[axis][:-1])), "right") - 1])
+    lengths = np.diff(kept, append=data.shape[axis]).tolist()
+    grown = np.prod(data.chunksize) * max(lengths) > _BLOCK_VALUES * data.chunksize[axis]
+    others = dict.fromkeys(range(data.ndim), "auto") if grown and max(lengths) > data.chunksize[axis] else {}
+    return data.rechunk(others | {axis: tuple(lengths)})
+
+
 def celsius(
     variable: xr.Variable, name: str, time_dim: str | None = None, default_units: Any = None
 ) -> xr.Variable:
     """The variable in °C, free of packing. Lazy data stay lazy, and clean NumPy data are not copied.
 
-    With `time_dim`, the odd impossible value in a series along it is masked.
+    With `time_dim`, the odd impossible value in a series along it is masked, whatever the chunks.
     """
     unit = parse_units(units_of(variable, name, default_units), name)
     if variable.dtype.kind not in "iuf":
@@ -63,7 +74,13 @@ def celsius(
     data = variable.data
     converted = is_lazy(data) and data.name.startswith("_in_celsius") and unit == "degC"
     axis = variable.dims.index(time_dim) if time_dim in variable.dims else None
-    values = data if converted else elementwise(_in_celsius, data, unit, name, axis)
+    if converted:
+        values = data
+    elif is_lazy(data) and axis is not None and data.numblocks[axis] > 1:
+        values = elementwise(_in_celsius, _in_whole_stretches(data, axis), unit, name, axis)
+        values = values.rechunk(data.chunks)
+    else:
+        values = elementwise(_in_celsius, data, unit, name, axis)
     if not is_lazy(data) and values is not data and (masked := limits.is_code(data, unit).sum()):
         warn(f"{masked} values of {name!r} are codes for missing data, such as -9999, and are masked.")
     attrs = {k: v for k, v in variable.attrs.items() if k not in _STALE and not str(k).startswith("GRIB_")}
