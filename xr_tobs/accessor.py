@@ -14,7 +14,7 @@ from xr_tobs.correction.calls import correct, fit_gp, impute, infer_hour, segmen
 from xr_tobs.correction.calls.arguments import checked_sampling, wants_inference
 from xr_tobs.correction.calls.correct import TOLERANCE
 from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
-from xr_tobs.correction.calls.fits import any_lazy, hourly_of
+from xr_tobs.correction.calls.fits import any_lazy, hourly_of, require_hourly
 from xr_tobs.correction.calls.results import computed, report
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR
 from xr_tobs.days import summaries, to_daily
@@ -86,13 +86,14 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         neighbours: int = NEIGHBOURS,
         max_distance_km: float = MAX_DISTANCE_KM,
         adaptive: bool = True,
+        daily_neighbours: xr.Dataset | None = None,
     ) -> xr.Dataset:
-        """This Dataset, its hourly neighbours, the fitted ``parameters`` and their ``log_likelihood``.
+        """This Dataset, its neighbours, the fitted ``parameters`` and their ``log_likelihood``.
 
         Parameters
         ----------
         hourly
-            Hourly stations, an hourly grid, or a list of both. Left out: this Dataset's own hourly data.
+            Hourly stations, an hourly grid, or a list of both. Left out: this Dataset's own, if any.
         kernel
             "se", "se24" or "sumprod", the paper's three. Left out: "weather", which scores best.
         params
@@ -102,9 +103,14 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         adaptive
             Let the variance follow the hour and the weather, and learn each target's own daily cycle from
             its record. False is the paper's model: a stationary process and an offset.
+        daily_neighbours
+            Other daily records, with their ``obs_hour`` where known. It may be this Dataset: a station is
+            never its own neighbour.
         """
-        fit = fit_gp.fit_gp(self._ds, hourly, kernel, params, neighbours, max_distance_km, adaptive)
-        if any_lazy(self._ds, params, *fit_gp.as_list(hourly)):
+        fit = fit_gp.fit_gp(
+            self._ds, hourly, kernel, params, neighbours, max_distance_km, adaptive, daily_neighbours
+        )
+        if any_lazy(self._ds, params, daily_neighbours, *fit_gp.as_list(hourly)):
             return fit
         fit = computed(fit)
         fit_gp.report_fit(fit)
@@ -124,6 +130,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         *,
         extremes: str | None = None,
         check_hour: bool = True,
+        require: str | None = None,
         **tuning: Any,
     ) -> xr.Dataset:
         """Draws of ``tas(sample, station, time)`` that honour the record, with ``rhat`` and ``ess``.
@@ -141,11 +148,15 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             "continuous" for a max/min thermometer; "sampled" for the extremes of hourly readings.
         check_hour
             Test a given hour against the data, and name a likelier one in ``status_reason``.
+        require
+            "hourly" leaves the days without hourly neighbours missing. Left out: each day rests on the
+            best that there is, which ``basis`` names.
         **tuning
             ``chains``, ``warmup`` and ``thin``; for the SmoothHMC samplers, ``k`` and ``epsilon``.
         """
         sampling = checked_sampling(sampler, samples, seed, inferring=wants_inference(hour), **tuning)
-        return self._result(impute.impute(self._ds, hour, sampling, times, extremes, check_hour), "tas", hour)
+        lazy = impute.impute(self._ds, hour, sampling, times, extremes, check_hour, require)
+        return self._result(lazy, "tas", hour)
 
     def correct(
         self,
@@ -160,13 +171,14 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         keep_samples: bool = False,
         tolerance: float | None = TOLERANCE,
         check_hour: bool = True,
+        require: str | None = None,
         **tuning: Any,
     ) -> xr.Dataset:
         """``tasmax`` and ``tasmin`` as if read at hour `to`, with standard deviations, adjustments and flags.
 
         Parameters
         ----------
-        hour, sampler, extremes, check_hour, **tuning
+        hour, sampler, extremes, check_hour, require, **tuning
             As in `impute`.
         to
             "midnight" in standard time; an hour on the station's clock; or "diurnal" for each cycle's own
@@ -182,7 +194,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         sampling = checked_sampling(sampler, samples, seed, inferring=wants_inference(hour), **tuning)
         options = {"fill": fill, "keep_samples": keep_samples, "check_hour": check_hour}
         lazy = correct.correct(
-            self._ds, hour, to, sampling, extremes=extremes, tolerance=tolerance, **options
+            self._ds, hour, to, sampling, extremes=extremes, tolerance=tolerance, require=require, **options
         )
         return self._result(lazy, "tasmax", hour, to)
 
@@ -196,6 +208,7 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         seed: int | None = 0,
         samples: int = 40,
         sampler: str = "gibbs",
+        require: str | None = None,
         **tuning: Any,
     ) -> xr.Dataset:
         """``probability(station, hour)`` for hours 0-23, and ``best_hour``, NaN where the data cannot tell.
@@ -208,10 +221,12 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
             A pandas frequency such as "YS" or "30D", for a posterior by period.
         prior
             24 weights, or "file" to lean on ``obs_hour``.
+        require
+            As in `impute`.
         """
         tuning.setdefault("chains", 2)
         sampling = checked_sampling(sampler, samples, seed, **tuning)
-        lazy = infer_hour.infer_hour(self._ds, method, freq, prior, extremes, sampling)
+        lazy = infer_hour.infer_hour(self._ds, method, freq, prior, extremes, sampling, require)
         return self._result(lazy, "best_hour")
 
     def detect_changes(
@@ -221,12 +236,15 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
         changes_a_year: float = CHANGES_A_YEAR,
         extremes: str | None = None,
         seed: int | None = 0,
+        require: str | None = None,
     ) -> xr.Dataset:
         """``obs_hour`` and ``change_probability`` for each day; `segments` makes a table of them.
 
-        `prior` is as in `infer_hour`, and `changes_a_year` is how often a change is expected.
+        `prior` and `require` are as in `infer_hour`; `changes_a_year` is how often a change is expected.
         """
-        lazy = infer_hour.detect_changes(self._ds, prior, changes_a_year, extremes, checked_seed(seed))
+        lazy = infer_hour.detect_changes(
+            self._ds, prior, changes_a_year, extremes, checked_seed(seed), require
+        )
         return self._result(lazy, "obs_hour")
 
     def segments(self) -> pd.DataFrame:
@@ -236,6 +254,8 @@ class TobsAccessor(BlendMethods, GeneratorMethods):
     def variogram(self, max_lag: int = 48, *, kernel: str | None = None, params: Params = None) -> xr.Dataset:
         """``empirical`` and ``fitted`` semivariograms on (station, other, lag), of hourly data or a fit."""
         fit = self._ds
+        if "parameters" in fit or normalise.holds_daily(fit):
+            require_hourly(fit, "A variogram")
         if "parameters" not in fit or kernel is not None or params is not None:
             fit = fit_gp.fit_gp(hourly_of(fit), kernel=kernel, params=params)
         lazy = variogram.variogram(fit, max_lag)

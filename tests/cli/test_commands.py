@@ -126,7 +126,7 @@ def test_a_long_record_is_corrected_whole_and_cut_only_for_draws(here, cli):
         file.write("S0,1915-01-01,1,-5,7\nS0,1915-01-02,99,-5,7\n")
     ended = cli(f"correct {FILES} --samples 8 -o whole.nc")
     assert "Partly done S0" in ended.out and xr.load_dataset("whole.nc").time[0].dt.year == 1915
-    ended = cli(f"impute {FILES} --samples 8 -o out.nc")
+    ended = cli(f"impute {FILES} --require hourly --samples 8 -o out.nc")
     assert "left out: 1915-01-01 to 2015-04-30" in ended.out and "Masked: 1 out of range" in ended.out
     assert xr.load_dataset("out.nc").sizes["date"] == 20
 

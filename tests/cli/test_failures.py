@@ -53,9 +53,8 @@ def test_refused_before_any_file_is_read(here, cli, monkeypatch, options, messag
     ("line", "message"),
     [
         ("absent.csv --hourly hourly.csv", "absent.csv"),
-        ("daily.csv", "--hourly"),
+        ("daily.csv --require hourly", "--require hourly needs hourly data"),
         ("daily.csv --hourly 'none/*'", "No files"),
-        ("daily.csv --hourly hourly.csv", "--lat and --lon, or a station list with --stations"),
         (
             "daily.csv --select S0 --lat 42 --lon -92 --hourly hourly.csv",
             "Give a station list with --hourly-stations",

@@ -124,9 +124,6 @@ def test_fits_that_cannot_work_say_why():
     hourly = network(days=20)
     daily, others = thermometer(hourly, 7), hourly.isel(station=[1, 2])
     cases = {
-        "needs hourly data": {},
-        "within 400 km": {"hourly": others.assign_coords(lat=others.lat + 20)},
-        "share no dates": {"hourly": others.assign_coords(time=others.time + np.timedelta64(900, "D"))},
         "has a position": {"hourly": others.assign_coords(lat=others.lat * np.nan)},
         "every value is missing": {"hourly": others.where(False)},
         "must be an xarray.Dataset": {"hourly": "hourly.csv"},

@@ -149,6 +149,7 @@ def test_an_unfinished_run_resumes_with_the_call_that_started_it(name, start, fi
     folder, before = files / name, parts(files / name)
     start(files, folder)
     assert len(before) == 1 and before.items() < parts(folder).items()
+    assert len({frozenset(xr.load_dataset(folder / part).variables) for part in parts(folder)}) == 1
     xr_tobs.merge_run(folder, tmp_path / "merged.nc")
     for result in (xr_tobs.open_run(folder), xr.load_dataset(tmp_path / "merged.nc")):
         assert list(result.station.values) == ["S0", "S1"]

@@ -18,7 +18,7 @@ from xr_tobs.cli.wording import say
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.io import fetch as download
-from xr_tobs.runs.folder import claimed
+from xr_tobs.runs.folder import MANIFEST, Manifest, claimed
 from xr_tobs.runs.plan import Plan
 from xr_tobs.runs.reading import Parts
 from xr_tobs.runs.running import complete
@@ -26,7 +26,7 @@ from xr_tobs.sampling import require
 
 _ARGUMENTS = (
     *("hour", "to", "fill", "keep_samples", "tolerance", "freq", "prior", "extremes", "check_hour"),
-    *("seed", "samples", "sampler", "chains", "warmup", "thin"),
+    *("seed", "samples", "sampler", "chains", "warmup", "thin", "require"),
 )
 _MOST_IDS_SHOWN = 200
 
@@ -76,13 +76,16 @@ def work(args: Namespace) -> None:
     require(getattr(args, "sampler", None) or "gibbs")
     daily = _outside(inputs.Files.find(args.daily, args.encoding), args.run_folder)
     hourly = _outside(inputs.hourly_files(daily, args), args.run_folder)
+    others = _outside(inputs.Files.find(args.daily_neighbours, args.encoding), args.run_folder)
     lists = [*(args.stations or ()), *(args.hourly_stations or ()), *filter(None, [args.params])]
     output = args.output and Output.checked(
-        args.output, args.overwrite, [*daily.names, *hourly.names, *lists]
+        args.output, args.overwrite, [*daily.names, *hourly.names, *others.names, *lists]
     )
     with _run_folder(args.run_folder, output) as folder:
+        if (folder / MANIFEST).exists() and Manifest.read(folder).from_first_release:
+            args.require = "hourly"
         with computing(args.workers, args.scheduler):
-            reading = inputs.read(daily, hourly, args, period)
+            reading = inputs.read(daily, hourly, others, args, period)
             plan = Plan(reading.fit, operation, given(args, *_ARGUMENTS))
             complete(plan, folder, args.stations_per_part, not args.quiet)
         _deliver(Parts(folder), output or None, reading.notes, not args.quiet)

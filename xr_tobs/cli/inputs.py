@@ -2,9 +2,11 @@
 
 import io
 import os
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ import xarray as xr
 from xr_tobs.cli.wording import about_hourly_files
 from xr_tobs.conventions.zones import clock_named
 from xr_tobs.correction.calls.fit_gp import fit_gp
-from xr_tobs.errors import InputError
+from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import read_daily, read_hourly
 from xr_tobs.io.cds import holds_cds
 from xr_tobs.io.datasets import open_store
@@ -41,12 +43,21 @@ class Files:
     lists: list[str]  # the station lists that lay among them
 
     @classmethod
-    def find(cls, paths: list[str], encoding: str | None) -> "Files":
+    def find(cls, paths: list[str] | None, encoding: str | None) -> "Files":
+        if not paths:
+            return cls([], [])
         sources, options = find_sources(paths), checked_options(encoding=encoding)
         lists = [source.name for source in sources if is_station_list(source, options)]
         if len(lists) == len(sources):
             raise InputError(f"{lists[0]} is a station list, and there are no data files beside it.")
         return cls([source for source in sources if source.name not in lists], lists)
+
+    def lists_beside(self, encoding: str | None) -> list[str]:
+        """The station lists in the folders that hold the files."""
+        folders = {Path(source.name).parent for source in self.data if os.path.isfile(source.name)}
+        paths = sorted(str(path) for folder in folders for path in folder.glob("[!.]*"))
+        options = checked_options(encoding=encoding)
+        return [path for path in paths if is_station_list(Source(path, listed=True), options)]
 
     @property
     def names(self) -> list[str]:
@@ -113,6 +124,24 @@ def _read(
     return read(errors="skip" if args.skip_bad_files else "raise")
 
 
+def _has_positions(daily: xr.Dataset) -> bool:
+    return "station" not in daily.dims or bool(np.isfinite(daily["lat"].values).any())
+
+
+def _read_daily(
+    files: Files, lists: list[str], args: Namespace, placed: bool, **options: Any
+) -> tuple[xr.Dataset, list[str]]:
+    """The records, and a note if their positions had to come from a list beside the files."""
+    options |= given(args, "units", "variable") | {"columns": _pairs(args.columns)}
+    daily = _read(read_daily, files.data, args, stations=lists or None, **options)
+    if not placed and not _has_positions(daily) and (beside := files.lists_beside(args.encoding)):
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # they have just been given
+            listed = _read(read_daily, files.data, args, stations=[*lists, *beside], **options)
+        if _has_positions(listed):
+            return listed, [f"  Positions are from {', '.join(beside)}."]
+    return daily, []
+
+
 def _placed(daily: xr.Dataset, args: Namespace) -> xr.Dataset:
     told: dict[str, Any] = {name: [value] for name, value in given(args, "lat", "lon", "elevation").items()}
     if told and (count := daily.sizes.get("station")) != 1:
@@ -140,6 +169,16 @@ def _pairs(columns: list[tuple[str, str]] | None) -> dict[str, str]:
     return dict(columns or ())
 
 
+def _read_around(sources: list[Source], args: Namespace, span: dict[str, Any], options: Any) -> xr.Dataset:
+    """Hourly data of the span; failing that all of them, since other years still tell of the daily cycle."""
+    try:
+        return _read(read_hourly, sources, args, **span, **options)
+    except InputError as error:
+        if not any(span.values()) or not str(error).startswith("No temperatures were found"):
+            raise
+    return _read(read_hourly, sources, args, **options)
+
+
 def _read_hourly(files: Files, args: Namespace, period: Options) -> list[xr.Dataset]:
     """The stations, points of a grid, and the grid. Units, zone and columns apply to the first there is."""
     span = {
@@ -159,9 +198,8 @@ def _read_hourly(files: Files, args: Namespace, period: Options) -> list[xr.Data
     with about_hourly_files():
         for sources, listed in ((stations, lists), (points, lists), (grids, None)):
             if sources:
-                found.append(
-                    _read(read_hourly, sources, args, stations=listed, **span, **({} if found else told))
-                )
+                options = {"stations": listed} | ({} if found else told)
+                found.append(_read_around(sources, args, span, options))
     return found
 
 
@@ -177,7 +215,7 @@ def _covered(daily: xr.Dataset, hourly: list[xr.Dataset]) -> tuple[xr.Dataset, l
     start = int(np.searchsorted(dates, first)) if dates[0] < first - _SLACK else 0
     stop = int(np.searchsorted(dates, last, "right")) if dates[-1] > last + _SLACK else len(dates)
     lost = [_span_text(part[0], part[-1]) for part in (dates[:start], dates[stop:]) if len(part)]
-    if not lost or start >= stop:  # fit_gp explains records that share no dates
+    if not lost or start >= stop:  # the run explains records that share no dates
         return daily, []
     note = f"Not covered by the hourly data, and left out: {' and '.join(lost)}."
     return daily.isel(time=slice(start, stop)), [note]
@@ -201,9 +239,7 @@ def _account(kind: str, ds: xr.Dataset) -> list[str]:
 def hourly_files(daily: Files, args: Namespace) -> Files:
     if args.hourly:
         return Files.find(args.hourly, args.encoding)
-    if all(_store_is(holds_hourly, source) for source in daily.data):
-        return daily
-    raise InputError("Give hourly data from stations nearby, or a grid such as ERA5, with --hourly.")
+    return daily if all(_store_is(holds_hourly, source) for source in daily.data) else Files([], [])
 
 
 def _earlier_fit(path: str | None) -> xr.Dataset | None:
@@ -213,20 +249,28 @@ def _earlier_fit(path: str | None) -> xr.Dataset | None:
     if source.kind() in ("netcdf", "zarr"):
         with open_store(source) as fit:
             if {"parameters", "region_lat", "region_lon"} <= set(fit.variables):
-                return fit[["parameters", "region_lat", "region_lon"]].load()
+                return fit[
+                    [name for name in fit.variables if str(name).startswith(("parameters", "region_"))]
+                ].load()
     raise InputError(f"--params takes a result of fit_gp saved as NetCDF, which {path} is not.")
 
 
-def read(daily_files: Files, hourly_files: Files, args: Namespace, period: Options) -> Reading:
+def read(
+    daily_files: Files, hourly_files: Files, neighbour_files: Files, args: Namespace, period: Options
+) -> Reading:
     """The fit's parameters are left lazy, so that a run that is resumed need not fit them again."""
     params = _earlier_fit(args.params)
-    options = given(args, "start", "end", "select", "units", "variable", "station")
-    lists = [*(args.stations or ()), *daily_files.lists] or None
-    daily = _read(read_daily, daily_files.data, args, stations=lists, columns=_pairs(args.columns), **options)
+    options = given(args, "start", "end", "select", "station")
+    lists = [*(args.stations or ()), *daily_files.lists, *neighbour_files.lists]
+    daily, found = _read_daily(daily_files, lists, args, args.lat is not None, **options)
     daily, hourly = _placed(daily, args), _read_hourly(hourly_files, args, period)
-    notes = _account("daily", daily) + [line for ds in hourly for line in _account("hourly", ds)]
-    uncovered: list[str] = []
-    if args.command == "impute":  # decades of draws that are all missing would fill a disk
-        daily, uncovered = _covered(daily, hourly)
+    notes = _account("daily", daily) + found + [line for ds in hourly for line in _account("hourly", ds)]
     settings = given(args, "kernel", "neighbours", "max_distance_km")
-    return Reading(fit_gp(daily, hourly, params=params, **settings), notes + uncovered)
+    if neighbour_files.data:
+        others, found = _read_daily(neighbour_files, lists, args, False)
+        settings["daily_neighbours"] = standardise(others, clock=args.clock) if args.clock else others
+        notes += _account("neighbouring daily", others) + found
+    if args.command == "impute" and args.require and hourly:  # decades of missing draws would fill a disk
+        daily, uncovered = _covered(daily, hourly)
+        notes += uncovered
+    return Reading(fit_gp(daily, hourly or None, params=params, **settings), notes)

@@ -19,6 +19,8 @@ xr-tobs COMMAND --help describes each command."""
 
 _EXAMPLES = {
     "correct": """
+  xr-tobs correct USC00470124.csv.gz -o midnight.nc
+  xr-tobs correct daily/ --daily-neighbours daily/ -o midnight.nc
   xr-tobs correct USC00283704.csv --hourly airports/ -o midnight.nc
   xr-tobs correct farm.csv --units degF --lat 42.5 --lon -92.4 --hourly era5.nc --hour 17 -o farm_24.csv
   xr-tobs correct ghcnd/ --stations ghcnd-stations.txt --hourly ghcnh/ --hour infer \\
@@ -56,6 +58,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
     files: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "PATH"}
     add("daily", nargs="+", metavar="DAILY", help="daily maxima and minima, of stations or on a grid")
     add("--hourly", **files, help="hourly stations nearby, grids such as ERA5, or both")
+    add("--daily-neighbours", **files, help="other daily records nearby; may be the DAILY files themselves")
     add("--stations", action="append", metavar="PATH", help="a station list, for files without positions")
     add("--hourly-stations", action="append", metavar="PATH", help="a list for the hourly stations alone")
     add("--select", type=values.listed, action="extend", metavar="ID,ID", help="only these daily stations")
@@ -102,6 +105,7 @@ def _add_work(parser: argparse.ArgumentParser) -> None:
     _add_inputs(parser)
     add = parser.add_argument_group("model").add_argument
     add("--extremes", choices=("continuous", "sampled"), help="a max/min thermometer, or hourly readings")
+    add("--require", choices=("hourly",), help="leave days without hourly neighbours missing")
     add("--kernel", metavar="NAME", help="weather (default), se, se24 or sumprod")
     add("--neighbours", type=number(int, 1), metavar="N", help="hourly stations for each daily one")
     add("--max-distance-km", type=number(float, 0.001), metavar="KM", help="how far away these may be")
@@ -179,7 +183,7 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--debug", action="store_true", help="show the traceback of an error")
         return sub
 
-    files = "DAILY... --hourly PATH... "
+    files = "DAILY... [--hourly PATH...] "
     correct = command("correct", "give the extremes as if read at another hour", f"{files}-o FILE ")
     _add_correct(correct)
     impute = command("impute", "draw hourly temperatures that honour the extremes", f"{files}-o FILE ")

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_tobs.cli.tables import tables
 from xr_tobs.cli.wording import in_flags
-from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.correction.model.flags import Basis, Flag, Status
 from xr_tobs.errors import InputError
 from xr_tobs.normalise.names import listing
 from xr_tobs.runs.plan import OPERATIONS
@@ -38,6 +38,8 @@ def _tally(parts: Parts) -> xr.Dataset:
     for flag in _REMARKS if flags else ():
         marked = (each & int(flag | Flag.NO_READING) == int(flag) for each in flags)
         found[str(flag.name)] = sum(each.sum() for each in marked)
+    for basis in Basis if "basis" in result else ():
+        found[f"on {basis.name}"] = (result["basis"].variable == int(basis)).sum()
     if parts.operation == "correct":
         for name in ("tasmax", "tasmin"):
             found[name] = result[f"{name}_adjustment"].variable.mean()
@@ -72,6 +74,11 @@ def outcome_lines(parts: Parts) -> list[str]:
     lines += _by_reason(outcomes, ids, reasons)
     if unfinished := sum(map(len, parts.manifest.parts)) - len(ids):
         lines.append(f"  The run is unfinished: {unfinished} more are still to be done.")
+    bases = ((int(tally.get(f"on {basis.name}", 0)), basis) for basis in Basis if basis)
+    if rests := [f"{count:,} {basis.name.lower().replace('_', ' ')}" for count, basis in bases if count]:
+        lines.append(
+            f"{'Periods' if parts.operation == 'infer_hour' else 'Days'} by basis: {'; '.join(rests)}."
+        )
     counted = ((int(tally.get(flag.name, 0)), remark) for flag, remark in _REMARKS.items())
     if remarks := [f"{count:,} {remark}" for count, remark in counted if count]:
         lines.append(f"Of the daily values, {'; '.join(remarks)}. See tasmax_flag and tasmin_flag.")

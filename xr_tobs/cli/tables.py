@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.cli.wording import in_flags
+from xr_tobs.conventions.clock import to_hours
+from xr_tobs.conventions.zones import standard_offset
 from xr_tobs.correction.calls.segments import segments
-from xr_tobs.correction.model.flags import Status
+from xr_tobs.correction.model.flags import Basis, Status
 from xr_tobs.io.spreadsheet import as_text
 from xr_tobs.runs.reading import Parts
 from xr_tobs.runs.scheduling import progress_bar
@@ -40,6 +42,15 @@ def _long(ds: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _basis_by_time(draws: xr.Dataset) -> xr.Variable:
+    """That of the date on which each time falls in the station's standard time."""
+    clocks = zip(draws["utc_offset"].values, draws["timezone"].values, strict=True)
+    offsets = np.nan_to_num([standard_offset(*clock) for clock in clocks])
+    days = (to_hours(draws["time"].values) + offsets[:, None] - to_hours(draws["date"].values[:1])) // 24
+    days = days.astype(int).clip(0, draws.sizes["date"] - 1)
+    return xr.Variable(("station", "time"), np.take_along_axis(draws["basis"].values, days, axis=1))
+
+
 def _table(ds: xr.Dataset, operation: str) -> pd.DataFrame:
     names = np.array([status.name.lower() for status in Status], object)
     reasons = np.array([in_flags(reason) for reason in ds["status_reason"].values.tolist()], object)
@@ -47,6 +58,9 @@ def _table(ds: xr.Dataset, operation: str) -> pd.DataFrame:
     if operation == "detect_changes":
         notes = ds[["status", "status_reason"]].reset_coords(drop=True).to_dataframe()
         return segments(ds).join(notes, on="station")
+    if "basis" in ds:
+        basis = _basis_by_time(ds) if operation == "impute" else ds["basis"].variable
+        ds["basis"] = basis.dims, np.array([each.name.lower() for each in Basis], object)[basis.values]
     if operation == "infer_hour":
         return _long(ds).rename(columns={"time": "start"})
     if operation == "impute":

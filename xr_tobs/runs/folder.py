@@ -12,6 +12,7 @@ from typing import Any
 
 import filelock
 import netCDF4
+import numpy as np
 import xarray as xr
 from xarray.backends import NetCDF4DataStore
 
@@ -64,11 +65,22 @@ class Manifest:
     parameters: list[list[float]]
     open_periods: dict[str, dict[str, int]]
     grid: dict[str, Any] | None
+    cycle_lags: list[float] | None = None  # the first release had none
+
+    @property
+    def from_first_release(self) -> bool:
+        """That release knew only hourly neighbours, and its parts have no ``basis``."""
+        return "require" not in self.settings
+
+    @property
+    def table(self) -> np.ndarray:
+        """As ``Parameters.table``."""
+        return np.column_stack([self.parameters, self.cycle_lags or np.zeros(len(self.parameters))])
 
     @cached_property
     def identity(self) -> str:
         """Marks the parts, so that one from another run is never taken for this run's."""
-        content = [self.settings, self.parts, self.digests, self.parameters]
+        content = [self.settings, self.parts, self.digests, self.parameters, *(self.cycle_lags or ())]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
     def write(self, folder: Path) -> None:
@@ -87,7 +99,7 @@ class Manifest:
             content = json.loads(path.read_bytes())
             written = content["xr_tobs_run_format"]
             if written == FORMAT:
-                return cls(**{field.name: content[field.name] for field in fields(cls)})
+                return cls(**{each.name: content[each.name] for each in fields(cls) if each.name in content})
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path} is damaged, or is not a run's. Start again in a new folder.") from None
         raise InputError(

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -14,7 +13,20 @@ import xarray as xr
 from xr_tobs.conventions.arguments import kind_of_extremes, one_of
 from xr_tobs.conventions.clock import distinct_clocks, reading_times
 from xr_tobs.correction.calls.arguments import dated_hours
-from xr_tobs.correction.calls.fits import Parameters, as_neighbours, daily_of, hourly_of, network_of
+from xr_tobs.correction.calls.daily_neighbours import (
+    PLACES,
+    as_daily_neighbours,
+    daily_neighbours_of,
+    serving,
+)
+from xr_tobs.correction.calls.fits import (
+    Parameters,
+    as_neighbours,
+    check_requirement,
+    hourly_or_empty,
+    network_of,
+)
+from xr_tobs.correction.calls.records import EXCESS, daily_of, excess_attribute
 from xr_tobs.correction.graph.inputs import NeighbourIndex
 from xr_tobs.correction.graph.regions import reach_km, region_centres
 from xr_tobs.correction.graph.sources import unique_name
@@ -25,6 +37,7 @@ from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import checks_enabled, hour_table
 from xr_tobs.normalise.layout import main_layout
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
+from xr_tobs.runs.folder import Manifest
 from xr_tobs.version import __version__
 
 # The variable that holds each operation's main result.
@@ -89,11 +102,17 @@ def _by_row(variable: xr.Variable) -> xr.Variable:
     return variable.copy(False, chunked)
 
 
+def _in_rows(ds: xr.Dataset) -> xr.Dataset:
+    return ds.assign({name: _by_row(v) for name, v in ds.data_vars.variables.items()})
+
+
 def _unloaded_in_chunks(fit: xr.Dataset) -> xr.Dataset:
     """A fit opened from a file without chunks would otherwise be read whole."""
     return fit.assign(
         {
-            name: v.chunk({dim: 4 if dim in ("station", "neighbour") else "auto" for dim in v.dims})
+            name: v.chunk(
+                {dim: 4 if dim in ("station", "neighbour", "daily_neighbour") else "auto" for dim in v.dims}
+            )
             for name, v in fit.data_vars.variables.items()
             if not in_memory(v) and v.chunks is None and v.ndim > 1 and name != "parameters"
         }
@@ -121,14 +140,19 @@ class Plan:
         self.fit, self.operation = _unloaded_in_chunks(fit), operation
         self.parameters = Parameters.of(fit)
         self.daily = _with_coords_loaded(daily_of(self.fit))
-        hourly = _with_coords_loaded(hourly_of(self.fit))
+        hourly = _with_coords_loaded(hourly_or_empty(self.fit))
         placed = np.isfinite(hourly["lat"].values + hourly["lon"].values)
         self.hourly = hourly if placed.all() else hourly.isel(station=placed)
+        self.max_km = float(fit["parameters"].attrs["max_distance_km"])
+        self.daily_neighbours = serving(daily_neighbours_of(self.fit), self.daily, self.max_km)
+        self._first_release = False
         self.arguments = _with_defaults(getattr(fit.tobs, operation), arguments)
         self._given = set(arguments)
+        if one_of("require", self.arguments["require"], [None, "hourly"]):
+            check_requirement(fit, self.daily, network_of(self.hourly), whole=True)
         self._align_arguments()
         self.years = len(np.unique(self.daily["time"].dt.year))
-        self.settle(np.ones(self.parameters.values.shape), {})
+        self.settle(np.ones(self.parameters.table.shape), {})
 
     def _align_arguments(self) -> None:
         for name in {"hour", "to"} & set(self.arguments):
@@ -149,8 +173,11 @@ class Plan:
         if not isinstance(prior, xr.DataArray) and np.shape(prior) == (len(stations), 24):  # type: ignore[arg-type]
             self.arguments["prior"] = xr.DataArray(prior, {"station": stations}, ("station", "hour"))
 
-    def adopt_defaults(self, settings: dict[str, Any]) -> None:
+    def adopt_defaults(self, manifest: Manifest) -> None:
         """What the call leaves out stays as the run began, where another release had other defaults."""
+        settings = manifest.settings
+        if manifest.from_first_release:
+            self._first_release, self.arguments["require"] = True, "hourly"
         if (
             "to" in self.arguments
             and "to" not in self._given
@@ -160,24 +187,40 @@ class Plan:
             self.arguments["to"] = 24
         if "check_hour" not in settings and "check_hour" not in self._given:
             self.arguments.pop("check_hour", None)
-        if settings.get("regions") != _plain(self.parameters.centres.round(6)):
+        if self._first_release and len(self.hourly["station"]):
             # The first release gave a small network one region, at the middle of its hourly stations.
             sites = network_of(self.hourly).sites
             middle = region_centres(sites[~sites.gridded], own=True)
             if len(middle) == 1 and settings.get("regions") == _plain(middle.round(6)):
-                self.parameters = replace(self.parameters, values=self.parameters.values[:1], centres=middle)
-                vars(self).pop("neighbours_used", None)
+                kernel, values, lags = (
+                    self.parameters.kernel,
+                    self.parameters.values,
+                    self.parameters.cycle_lags,
+                )
+                self.parameters = Parameters(kernel, values[:1], middle, lags[:1])
+            self.neighbours_used = self._digested_by_first_release()
 
-    def settle(self, parameters: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
-        """Take the computed parameters, and the neighbours' periods as they were when the run began."""
+    def _digested_by_first_release(self) -> np.ndarray:
+        """The targets' nearest hourly stations in range, and the regions' nearest at any distance."""
+        network, wanted = network_of(self.hourly), int(self.fit["parameters"].attrs["neighbours"])
+        lat, lon, centres = self.daily["lat"].values, self.daily["lon"].values, self.parameters.centres
+        near = NeighbourIndex(network, lat, lon, self.max_km, wanted).ranked
+        fitting = NeighbourIndex(network, centres[:, 0], centres[:, 1], np.inf, 0)
+        rows = [each.ravel() for each in (*near, fitting.open_during(network.time[0], network.time[-1]))]
+        return np.isin(np.arange(len(network.sites)), np.concatenate(rows))
+
+    def settle(self, table: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
+        """Take the computed ``Parameters.table``, and the neighbours' periods as the run first saw them."""
         hourly = self.hourly.drop_vars(OPEN_PERIODS, errors="ignore")
         for name, known in open_periods.items():
             times = [known.get(label, "NaT") for label in hourly["station"].values.tolist()]
             hourly = hourly.assign_coords({name: ("station", np.array(times, "M8[ns]"))})
-        hourly = hourly.assign({name: _by_row(v) for name, v in hourly.data_vars.variables.items()})
         attrs = self.fit["parameters"].attrs | ({} if checks_enabled(self.fit) else {CHECKS_ATTRIBUTE: "off"})
-        self._shared = dict(as_neighbours(hourly).variables) | {
-            "parameters": xr.Variable(("region", "parameter"), parameters, attrs),
+        self._shared = (
+            dict(as_neighbours(_in_rows(hourly)).variables) if hourly.sizes["station"] else {}
+        ) | {
+            "parameters": xr.Variable(("region", "parameter"), table[:, :-1], attrs),
+            "region_cycle_lag": xr.Variable("region", table[:, -1]),
             "parameter": xr.Variable("parameter", list(self.parameters.kernel.parameters)),
             "region_lat": xr.Variable("region", self.parameters.centres[:, 0]),
             "region_lon": xr.Variable("region", self.parameters.centres[:, 1]),
@@ -203,14 +246,20 @@ class Plan:
     @cached_property
     def neighbours_used(self) -> np.ndarray:
         """Which hourly stations could serve a target, or the fit of a region."""
-        network, attrs = network_of(self.hourly), self.fit["parameters"].attrs
+        network, max_km, centres = network_of(self.hourly), self.max_km, self.parameters.centres
         lat, lon = self.daily["lat"].values, self.daily["lon"].values
-        max_km, centres = float(attrs["max_distance_km"]), self.parameters.centres
         used = network.within(lat, lon, max_km)
         used |= network.within(centres[:, 0], centres[:, 1], reach_km(max_km))
         cells = NeighbourIndex(network, lat, lon, max_km, 0).ranked[1]
         used[cells[cells >= 0]] = True
         return used
+
+    def _about_daily_neighbours(self) -> dict[str, str]:
+        if (others := self.daily_neighbours) is None:
+            return {}
+        about = [others.attrs[name] for name in ("extremes", EXCESS, CHECKS_ATTRIBUTE)]
+        axes = (others[name] for name in ("station", "time", *PLACES))
+        return {"daily neighbours": "digest " + digest(*axes, sorted(map(str, others.data_vars)), *about)}
 
     def settings(self) -> dict[str, Any]:
         """All that decides the result, apart from the temperatures and the fitted parameters."""
@@ -222,7 +271,10 @@ class Plan:
             | {
                 name: "by station and date" if name in large else _plain(v)
                 for name, v in self.arguments.items()
+                if name != "require" or not self._first_release
             }
+            | excess_attribute(daily.attrs.get(EXCESS, 1.0))
+            | self._about_daily_neighbours()
             | {name: _plain(attrs[name]) for name in ("kernel", "adaptive", "neighbours", "max_distance_km")}
             | {
                 "extremes": kind_of_extremes(self.arguments["extremes"], daily.attrs),
@@ -285,9 +337,8 @@ class Plan:
         chosen = {"station": [*rows, *sorted(others)]}
         daily = self.daily.isel(chosen)
         # Chunked values are checked in the tasks, so a part with only bad stations is no error.
-        piece = daily.assign(
-            {name: _by_row(v) for name, v in daily.data_vars.variables.items()} | self._shared
-        )
+        near = serving(self.daily_neighbours, daily, self.max_km)
+        piece = _in_rows(daily).assign(self._shared | as_daily_neighbours(near))
         arguments = dict(self.arguments)
         for name in ("hour", "to"):
             if isinstance(table := arguments.get(name), xr.DataArray) and "station" in table.dims:
@@ -297,4 +348,6 @@ class Plan:
         if isinstance(self.arguments.get("to"), xr.DataArray):
             result["time_bnds"].data = self._dates_with_bounds["time_bnds"].data
             result["time"].attrs["comment"] = self._dates_with_bounds["time"].attrs["comment"]
+        if self._first_release:
+            result = result.drop_vars("basis")
         return result.isel(station=slice(len(rows))) if others else result

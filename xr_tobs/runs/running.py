@@ -34,6 +34,9 @@ def _survey(plan: Plan, progress: bool) -> tuple[dict[str, dict[str, str]], dict
         "daily": (plan.daily_arrays(), plan.daily, np.ones(plan.daily.sizes["station"], bool)),
         "hourly": (hourly_arrays, plan.hourly, plan.neighbours_used),
     }
+    if (others := plan.daily_neighbours) is not None:
+        arrays = {str(name): array.data for name, array in others.data_vars.items()}
+        inputs["neighbouring daily"] = arrays, others, np.ones(others.sizes["station"], bool)
     digests, found = {}, dict[str, Survey]()
     for kind, (arrays, ds, wanted) in inputs.items():
         ids, lazy = ds["station"].values.astype(str), any(isinstance(a, da.Array) for a in arrays.values())
@@ -44,14 +47,16 @@ def _survey(plan: Plan, progress: bool) -> tuple[dict[str, dict[str, str]], dict
             raise InputError(f"None of the {kind} data can be read. {min(found[kind].unreadable.values())}")
         table = np.column_stack([found[kind].digests[name] for name in sorted(arrays)]).astype(">u8")
         digests[kind] = {str(ids[row]): table[row].tobytes().hex() for row in np.flatnonzero(wanted)}
-    notes = sorted(found["daily"].notes | found["hourly"].notes)
-    if lost := found["hourly"].unreadable:
-        notes.append(
-            f"Some hourly data cannot be read and are left out: {listing(lost)}. {min(lost.values())}"
-        )
+    notes = sorted({note for each in found.values() for note in each.notes})
+    for kind, each in found.items():
+        if kind != "daily" and (lost := each.unreadable):
+            notes.append(
+                f"Some {kind} data cannot be read and are left out: {listing(lost)}. {min(lost.values())}"
+            )
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=4)
-    return digests, found["daily"].unreadable, found["daily"].blanks | found["hourly"].blanks
+    blanks = {key: task for each in found.values() for key, task in each.blanks.items()}
+    return digests, found["daily"].unreadable, blanks
 
 
 def _numbered(number: int, *blocks: np.ndarray) -> tuple[int, np.ndarray]:
@@ -59,7 +64,7 @@ def _numbered(number: int, *blocks: np.ndarray) -> tuple[int, np.ndarray]:
 
 
 def _parameters(plan: Plan, blanks: Graph, progress: bool) -> np.ndarray:
-    table = plan.parameters.values
+    table = plan.parameters.table
     if not isinstance(table, da.Array):
         return np.asarray(table, float)
 
@@ -148,24 +153,26 @@ def complete(plan: Plan, folder: Path, stations_per_part: int | None, progress: 
     with claimed(folder):
         manifest = Manifest.read(folder) if (folder / MANIFEST).exists() else None
         if manifest is not None:
-            plan.adopt_defaults(manifest.settings)
+            plan.adopt_defaults(manifest)
             _check_settings(folder, manifest.settings, plan.settings())
         digests, unreadable, blanks = _survey(plan, progress)
         if manifest is None:
-            fitted = _parameters(plan, blanks, progress).tolist()
+            table = _parameters(plan, blanks, progress)
+            fitted, lags = table[:, :-1].tolist(), table[:, -1].tolist()
             layout = trial.attrs["history"], plan.parts(size, trial)
             manifest = Manifest(
-                settings, *layout, digests, unreadable, fitted, plan.open_periods(), plan.grid()
+                settings, *layout, digests, unreadable, fitted, plan.open_periods(), plan.grid(), lags
             )
             manifest.write(folder)
         else:
             _check_values(folder, manifest.digests, digests)
-            now = manifest.parameters if _follows_from_inputs(plan) else _parameters(plan, blanks, progress)
-            if not np.allclose(now, manifest.parameters, rtol=1e-6, atol=0, equal_nan=True):
+            now = manifest.table if _follows_from_inputs(plan) else _parameters(plan, blanks, progress)
+            known = slice(-1 if manifest.cycle_lags is None else None)
+            if not np.allclose(now[:, known], manifest.table[:, known], rtol=1e-6, atol=0, equal_nan=True):
                 raise InputError(
                     f"The run in {folder} has other settings: the kernel's parameters. {_ADVICE}"
                 )
-        plan.settle(np.array(manifest.parameters), manifest.open_periods)
+        plan.settle(manifest.table, manifest.open_periods)
         finished = set(manifest.finished_parts(folder))
         missing = (number for number in range(len(manifest.parts)) if number not in finished)
         done = sum(len(manifest.parts[number]) for number in finished)

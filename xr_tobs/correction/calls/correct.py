@@ -11,7 +11,9 @@ from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.correction.calls.arguments import by_station_and_date
 from xr_tobs.correction.calls.fits import habit_of, unpack
 from xr_tobs.correction.calls.infer_hour import hours_for_sampling
+from xr_tobs.correction.calls.records import excess_attribute
 from xr_tobs.correction.calls.results import (
+    basis_variable,
     delivered,
     flag_variables,
     labelled,
@@ -41,8 +43,9 @@ def correct(
     keep_samples: bool = False,
     tolerance: float | None = TOLERANCE,
     check_hour: bool = True,
+    require: str | None = None,
 ) -> xr.Dataset:
-    daily, inputs = unpack(fit, extremes)
+    daily, inputs = unpack(fit, extremes, require)
     day = to if isinstance(to, str) and to.isalpha() else "hour"
     if to is None or day not in ("hour", "midnight", "diurnal"):
         raise InputError(
@@ -84,7 +87,9 @@ def correct(
     variables |= (
         flag_variables(arrays, "time") | hours.variables("time") | station_notes(arrays, *hours.stages)
     )
+    variables |= basis_variable(arrays["basis"], "time")
     kind = "continuous" if inputs.continuous else "sampled"
-    result = with_time_bounds(labelled(variables, coords, daily).assign_attrs(extremes=kind), new_hours)
+    result = labelled(variables, coords, daily).assign_attrs(excess_attribute(inputs.excess), extremes=kind)
+    result = with_time_bounds(result, new_hours)
     arguments = {"hour": hour, "to": to, "extremes": kind, "fill": fill, "tolerance": tolerance}
-    return delivered(result, fit, "correct", **arguments, **sampling.described())
+    return delivered(result, fit, "correct", **arguments, require=require, **sampling.described())

@@ -1,4 +1,4 @@
-"""Joining a daily record to its hourly neighbours, and fitting the kernel."""
+"""Joining a daily record to its neighbours, and fitting the kernel."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,20 +7,31 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.conventions.arguments import finite_number, positive_number, whole_number
-from xr_tobs.conventions.clock import from_hours, to_hours
+from xr_tobs.correction.calls.daily_neighbours import (
+    as_daily_neighbours,
+    checked_neighbours,
+    daily_neighbours_of,
+    within_reach,
+)
 from xr_tobs.correction.calls.fits import (
-    FIT_DIMS,
     Parameters,
     as_neighbours,
-    daily_of,
+    dates_problem,
+    has_hourly,
     hourly_of,
     network_of,
-    sites_of,
+    range_problem,
 )
 from xr_tobs.correction.calls.gathering import gathered
-from xr_tobs.correction.graph.inputs import NeighbourIndex, Network
-from xr_tobs.correction.graph.regions import fit_regions, reach_km, region_centres, total_log_likelihood
-from xr_tobs.days.dates import span_of
+from xr_tobs.correction.calls.positions import check_positions, placed_by_state
+from xr_tobs.correction.calls.records import REGION_DIMS, daily_of, sites_of
+from xr_tobs.correction.graph.regions import (
+    fit_regions,
+    reach_km,
+    region_centres,
+    total_log_likelihood,
+    unfitted_regions,
+)
 from xr_tobs.errors import InputError
 from xr_tobs.gp.kernels import Kernel, get_kernel
 from xr_tobs.io.cf import check_format, finish
@@ -28,12 +39,10 @@ from xr_tobs.normalise import (
     as_hourly,
     checks_enabled,
     holds_daily,
-    holds_hourly,
     is_grid,
     restore,
 )
 from xr_tobs.normalise.arrays import warn
-from xr_tobs.normalise.names import listing
 
 NEIGHBOURS = 5
 MAX_DISTANCE_KM = 400.0
@@ -56,29 +65,12 @@ def _with_open_periods(hourly: xr.Dataset) -> xr.Dataset:
     return hourly.assign_coords(first_time=("station", first), last_time=("station", last))
 
 
-def _check_positions(ds: xr.Dataset, kind: str, consequence: str) -> None:
-    lost = ds["station"].values[~np.isfinite(ds["lat"].values + ds["lon"].values)]
-    own = "`lat=` and `lon=`, or " * (kind == "daily")
-    advice = f"Give {own}a station list with `read_{kind}(stations=...)`."
-    if len(lost) == ds.sizes["station"]:
-        raise InputError(f"No {kind} station has a position. {advice}")
-    if len(lost):
-        warn(f"These {kind} stations have no position and {consequence}: {listing(lost)}. {advice}")
-
-
-def _check_reach(daily: xr.Dataset, network: Network, max_km: float) -> None:
-    first, last = to_hours(daily["time"].values[[0, -1]]) + [-48, 48]
-    if not ((network.time >= first) & (network.time <= last)).any():
-        spans = span_of(daily["time"].values), span_of(from_hours(network.time))
-        raise InputError(
-            f"The daily record ({spans[0]}) and the hourly data ({spans[1]}) share no dates. "
-            "Give hourly data, from stations or a grid such as ERA5, for the record's years."
-        )
-    if not NeighbourIndex(network, daily["lat"].values, daily["lon"].values, max_km, 0).any_in_range().any():
-        raise InputError(
-            f"No station has an hourly neighbour within {max_km:g} km. Check the positions, give nearer "
-            "hourly stations or a grid such as ERA5, or raise `max_distance_km=`."
-        )
+def _stated(kernel: Kernel, params: Mapping[str, float]) -> Parameters:
+    """The starting values, but for these. The lag of the daily cycle is left to be found."""
+    values = kernel.start() | dict(params)
+    values = {key: finite_number(f"The parameter {key}", value) for key, value in values.items()}
+    row = [v if kernel.parameters[key].signed else positive_number(key, v) for key, v in values.items()]
+    return Parameters(kernel, np.array([row], float), np.zeros((1, 2)), np.full(1, np.nan))
 
 
 def _given(params: object, name: str | None) -> tuple[Kernel, Parameters | None]:
@@ -97,26 +89,29 @@ def _given(params: object, name: str | None) -> tuple[Kernel, Parameters | None]
             f"params must be an earlier fit, or a dict of some parameters of {kernel.name!r}: "
             f"{', '.join(kernel.parameters)}."
         )
-    values = kernel.start() | dict(params)
-    values = {key: finite_number(f"The parameter {key}", value) for key, value in values.items()}
-    row = [v if kernel.parameters[key].signed else positive_number(key, v) for key, v in values.items()]
-    return kernel, Parameters(kernel, np.array([row], float), np.zeros((1, 2)))
+    return kernel, _stated(kernel, params)
 
 
-def _assembled(ds: xr.Dataset, hourly: xr.Dataset | Sequence[xr.Dataset] | None) -> tuple[xr.Dataset, ...]:
-    """The data that the fit will carry; the targets; and the hourly neighbours."""
-    if hourly is None and "neighbour_tas" not in ds and not holds_hourly(ds):
-        raise InputError("fit_gp needs hourly data from stations nearby: call daily.tobs.fit_gp(hourly).")
-    if hourly is None and not holds_daily(ds):
+def _assembled(
+    ds: xr.Dataset, hourly: xr.Dataset | Sequence[xr.Dataset] | None, has_daily_neighbours: bool
+) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset | None]:
+    """The data that the fit will carry; the targets; and the hourly neighbours, if any."""
+    sources = as_list(hourly) if hourly is not None else [ds] if has_hourly(ds) else None
+    if hourly is None and sources and not holds_daily(ds):
+        if has_daily_neighbours:
+            raise InputError(
+                "`daily_neighbours=` needs a daily record to speak for, and this Dataset has none."
+            )
         if is_grid(ds):
             raise InputError("A grid can only serve as neighbours: call daily.tobs.fit_gp(grid).")
-        neighbours = _with_open_periods(as_hourly(ds))
-        return neighbours, neighbours, neighbours
+        own = _with_open_periods(as_hourly(ds))
+        return own, own, own
     daily = daily_of(ds)
-    _check_positions(daily, "daily", "will be skipped")
-    sources = [ds] if hourly is None else as_list(hourly)
-    neighbours = _with_open_periods(gathered(sources, daily))
-    if hourly is None and "neighbour_tas" not in ds and not is_grid(ds):
+    if sources is None and not has_daily_neighbours:
+        daily = placed_by_state(daily)
+    check_positions(daily, "daily", "will be skipped")
+    neighbours = None if sources is None else _with_open_periods(gathered(sources, daily))
+    if hourly is None and neighbours is not None and "neighbour_tas" not in ds and not is_grid(ds):
         both = daily.rename(time="date").assign(neighbours.data_vars.variables)
         coords = {
             name: coord for name, coord in neighbours.coords.variables.items() if name not in both.coords
@@ -130,7 +125,30 @@ def _assembled(ds: xr.Dataset, hourly: xr.Dataset | Sequence[xr.Dataset] | None)
             name: v for name, v in ds.data_vars.variables.items() if v.dims and set(v.dims) <= set(daily.dims)
         }
         carried = carried.assign({name: v for name, v in extra.items() if name not in carried.variables})
-    return carried.assign(as_neighbours(neighbours).variables), daily, neighbours
+    if neighbours is not None:
+        carried = carried.assign(as_neighbours(neighbours).variables)
+    return carried, daily, neighbours
+
+
+def _regions(
+    targets: xr.Dataset, around: xr.Dataset | None, model: Kernel, earlier: Parameters | None, max_km: float
+) -> tuple[np.ndarray, Any]:
+    """The regions' centres, and their rows as ``fit_regions`` gives them."""
+    centres = region_centres(sites_of(targets), own=targets is around)
+    if around is None:
+        earlier = earlier or _stated(model, {})
+        centres = centres[:1] if len(earlier.centres) == 1 else centres
+        return centres, unfitted_regions(earlier.table[earlier.region_of(*centres.T)])
+    check_positions(around, "hourly", "are left out")
+    network = network_of(around)
+    if targets is not around and (
+        problem := dates_problem(targets, network) or range_problem(targets, network, max_km)
+    ):
+        warn(f"No day will rest on hourly data. {problem}")
+    given = None if earlier is None else earlier.table[earlier.region_of(*centres.T)]
+    unchecked = around["tas"].chunks is not None and checks_enabled(around)
+    reach = np.inf if targets is around and len(centres) == 1 else reach_km(max_km)
+    return centres, fit_regions(network, centres, reach, model, given, unchecked)
 
 
 def fit_gp(
@@ -141,28 +159,25 @@ def fit_gp(
     neighbours: int = NEIGHBOURS,
     max_distance_km: float = MAX_DISTANCE_KM,
     adaptive: bool = True,
+    daily_neighbours: xr.Dataset | None = None,
 ) -> xr.Dataset:
     check_format(ds)
     model, earlier = _given(params, kernel)
     max_km = positive_number("max_distance_km", max_distance_km)
     neighbours = whole_number("neighbours", neighbours, most=_MOST_NEIGHBOURS)
-    carried, targets, around = _assembled(ds, hourly)
-    _check_positions(around, "hourly", "are left out")
-    network = network_of(around)
-    if targets is not around:
-        _check_reach(targets, network, max_km)
-
-    centres = region_centres(sites_of(targets), own=targets is around)
-    given = None if earlier is None else earlier.values[earlier.region_of(*centres.T)]
-    unchecked = around["tas"].chunks is not None and checks_enabled(around)
-    reach = np.inf if targets is around and len(centres) == 1 else reach_km(max_km)
-    table = fit_regions(network, centres, reach, model, given, unchecked)
+    others = daily_neighbours_of(ds) if daily_neighbours is None else checked_neighbours(daily_neighbours)
+    carried, targets, around = _assembled(ds, hourly, others is not None)
+    if others is not None:
+        check_positions(others, "neighbouring daily", "are left out")
+        carried = carried.assign(as_daily_neighbours(within_reach(others, targets, max_km)))
+    centres, table = _regions(targets, around, model, earlier, max_km)
     total = table.rechunk(-1).map_blocks(total_log_likelihood, drop_axis=(0, 1), meta=np.empty(()))
     settings = {"kernel": model.name, "neighbours": neighbours, "max_distance_km": max_km}
     settings["adaptive"] = bool(adaptive)
-    origin = "fitted" if params is None else "given"
-    fit = carried.drop_dims([dim for dim in FIT_DIMS[2:] if dim in carried.dims]).assign(
-        parameters=(("region", "parameter"), table[:, :-2], settings | {"origin": origin}),
+    origin = "given" if params is not None else "starting values" if around is None else "fitted"
+    fit = carried.drop_dims(REGION_DIMS, errors="ignore").assign(
+        parameters=(("region", "parameter"), table[:, :-3], settings | {"origin": origin}),
+        region_cycle_lag=("region", table[:, -3]),
         log_likelihood=((), total),
         region_readings=(
             "region",
@@ -178,6 +193,8 @@ def fit_gp(
 
 def report_fit(fit: xr.Dataset) -> None:
     """Say so if a computed fit found no readings to learn from."""
+    if not has_hourly(fit):
+        return
     hourly = hourly_of(fit)
     if not np.isfinite(hourly["tas"].values).any():
         raise InputError("The hourly data hold no temperatures: every value is missing.")

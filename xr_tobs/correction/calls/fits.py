@@ -1,4 +1,4 @@
-"""The layout of a fit: a daily record, its hourly neighbours and the parameters, in one Dataset."""
+"""The layout of a fit: a daily record, its neighbours and the parameters, in one Dataset."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,18 +7,21 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_tobs.conventions.clock import to_hours
+from xr_tobs.conventions.arguments import one_of
+from xr_tobs.conventions.clock import from_hours, to_hours
 from xr_tobs.correction.calls.arguments import is_continuous
-from xr_tobs.correction.graph.inputs import Inputs, Network
+from xr_tobs.correction.calls.daily_neighbours import daily_network_of
+from xr_tobs.correction.calls.records import EXCESS, FIT_DIMS, daily_of, sites_of
+from xr_tobs.correction.graph.inputs import Inputs, NeighbourIndex, Network
 from xr_tobs.correction.graph.regions import tile_centres
 from xr_tobs.correction.model import copies
 from xr_tobs.correction.model.habit import Habit
+from xr_tobs.days.dates import span_of
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import nearest
 from xr_tobs.gp.kernels import Kernel, get_kernel
-from xr_tobs.gp.sites import Sites
 from xr_tobs.io.cf import check_format
-from xr_tobs.normalise import as_daily, as_hourly, checks_enabled, holds_daily, holds_hourly
+from xr_tobs.normalise import as_hourly, checks_enabled, holds_hourly
 
 _NEIGHBOUR_NAMES = {"station": "neighbour"} | {
     name: f"neighbour_{name}"
@@ -34,7 +37,6 @@ _NEIGHBOUR_NAMES = {"station": "neighbour"} | {
         "last_time",
     )
 }
-FIT_DIMS = ("neighbour", "neighbour_time", "region", "parameter")
 _VALUES_A_TASK = 2**19
 
 
@@ -50,6 +52,27 @@ def as_neighbours(hourly: xr.Dataset) -> xr.Dataset:
     return renamed.drop_attrs(deep=False)
 
 
+def has_hourly(ds: xr.Dataset) -> bool:
+    return "neighbour_tas" in ds or holds_hourly(ds.drop_dims(FIT_DIMS, errors="ignore"))
+
+
+def require_hourly(fit: xr.Dataset, purpose: str) -> None:
+    if not has_hourly(fit):
+        raise InputError(
+            f"{purpose} needs hourly data, and there are none. Give stations nearby, or a grid such as ERA5, "
+            "with `daily.tobs.fit_gp(hourly=...)`."
+        )
+
+
+def hourly_or_empty(fit: xr.Dataset) -> xr.Dataset:
+    """A fit's hourly data; no stations and no times if it has none."""
+    if has_hourly(fit):
+        return hourly_of(fit)
+    places = {name: ("station", np.empty(0)) for name in ("lat", "lon", "elevation")}
+    axes = {"station": np.empty(0, str), "time": np.empty(0, "M8[ns]")}
+    return xr.Dataset({"tas": (tuple(axes), np.empty((0, 0)))}, places | axes)
+
+
 def hourly_of(fit: xr.Dataset) -> xr.Dataset:
     """The hourly data in a fit, or in any Dataset that holds some."""
     if "neighbour_tas" not in fit:
@@ -60,13 +83,6 @@ def hourly_of(fit: xr.Dataset) -> xr.Dataset:
         own = own.set_coords([name for name in names if not own[name].dims]).expand_dims("neighbour")
     hourly = own.rename(names).transpose("station", "time")
     return hourly.set_coords([name for name in hourly.data_vars if name not in ("tas", "time_offset")])
-
-
-def sites_of(ds: xr.Dataset) -> Sites:
-    count = ds.sizes["station"]
-    gridded = ds["gridded"].values if "gridded" in ds.variables else False
-    columns = (np.broadcast_to(ds[name].values, count).astype(float) for name in ("lat", "lon", "elevation"))
-    return Sites(*columns, np.broadcast_to(gridded, count).astype(bool))  # type: ignore[call-arg]
 
 
 def network_of(hourly: xr.Dataset) -> Network:
@@ -86,11 +102,45 @@ def network_of(hourly: xr.Dataset) -> Network:
     )
 
 
+def dates_problem(daily: xr.Dataset, network: Network) -> str:
+    first, last = to_hours(daily["time"].values[[0, -1]]) + [-48, 48]
+    if ((network.time >= first) & (network.time <= last)).any():
+        return ""
+    spans = span_of(daily["time"].values), span_of(from_hours(network.time))
+    return (
+        f"The daily record ({spans[0]}) and the hourly data ({spans[1]}) share no dates. "
+        "Give hourly data, from stations or a grid such as ERA5, for the record's years."
+    )
+
+
+def range_problem(daily: xr.Dataset, network: Network, max_km: float) -> str:
+    if NeighbourIndex(network, daily["lat"].values, daily["lon"].values, max_km, 0).any_in_range().any():
+        return ""
+    return (
+        f"No station has an hourly neighbour within {max_km:g} km. Check the positions, give nearer "
+        "hourly stations or a grid such as ERA5, or raise `max_distance_km=`."
+    )
+
+
+def check_requirement(fit: xr.Dataset, daily: xr.Dataset, network: Network, whole: bool) -> None:
+    """Refuse `require='hourly'` where no day can meet it. Range is judged only for a `whole` network."""
+    require_hourly(fit, "`require='hourly'`")
+    max_km = float(fit["parameters"].attrs["max_distance_km"])
+    if problem := dates_problem(daily, network) or (whole and range_problem(daily, network, max_km)):
+        raise InputError(f"`require='hourly'` cannot be met. {problem}")
+
+
 @dataclass(frozen=True)
 class Parameters:
     kernel: Kernel
     values: Any  # (region, parameter), perhaps lazy
     centres: np.ndarray  # (region, 2)
+    cycle_lags: Any  # (region,), perhaps lazy
+
+    @property
+    def table(self) -> Any:
+        """Each region's parameters, then its cycle's lag."""
+        return np.concatenate([self.values, self.cycle_lags[:, None]], axis=1)
 
     @classmethod
     def of(cls, fit: xr.Dataset) -> "Parameters":
@@ -111,7 +161,9 @@ class Parameters:
         values = table.variable.set_dims(("region", "parameter"))[
             :, [order[name] for name in kernel.parameters]
         ]
-        return cls(kernel, values.data, np.column_stack([fit["region_lat"].values, fit["region_lon"].values]))
+        centres = np.column_stack([fit["region_lat"].values, fit["region_lon"].values])
+        lags = fit.variables.get("region_cycle_lag", xr.Variable("region", np.zeros(len(centres))))
+        return cls(kernel, values.data, centres, lags.set_dims(["region"]).data)
 
     def region_of(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
         tiles = tile_centres(np.nan_to_num(lat), np.nan_to_num(lon))
@@ -122,25 +174,6 @@ def any_lazy(*datasets: object) -> bool:
     arrays = [v for ds in datasets if isinstance(ds, xr.Dataset) for v in ds.variables.values()]
     arrays += [ds.variable for ds in datasets if isinstance(ds, xr.DataArray)]
     return any(array.chunks is not None for array in arrays)
-
-
-def daily_of(fit: xr.Dataset) -> xr.Dataset:
-    """The record alone, normalised. It may lack one of its two extremes."""
-    if holds_hourly(fit) and not holds_daily(fit):
-        raise InputError(
-            "This Dataset holds hourly data but no daily record to work on. "
-            "Call daily.tobs.fit_gp(hourly), with `params=` to reuse a fit."
-        )
-    daily = as_daily(fit.drop_dims([dim for dim in FIT_DIMS if dim in fit.dims]), need=())
-    for name, other in (("tasmax", "tasmin"), ("tasmin", "tasmax")):
-        if name not in daily:
-            daily[name] = xr.full_like(daily[other], np.nan).drop_attrs(deep=False).assign_attrs(units="degC")
-    if daily["tasmax"].ndim > 2:
-        extra = ", ".join(map(str, daily["tasmax"].dims[:-2]))
-        raise InputError(
-            f"The record has dimensions besides station and time ({extra}). Select one along them."
-        )
-    return daily
 
 
 def _repeated(daily: xr.Dataset) -> da.Array:
@@ -168,9 +201,13 @@ def habit_of(daily: xr.Dataset) -> Habit:
     return Habit(daily["utc_offset"].values, daily["timezone"].values.astype(str), window_hours=windows)
 
 
-def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, Inputs]:
+def unpack(
+    fit: xr.Dataset, extremes: str | None = None, require: str | None = None
+) -> tuple[xr.Dataset, Inputs]:
     parameters = Parameters.of(fit)
-    daily, hourly = daily_of(fit), hourly_of(fit)
+    daily, network = daily_of(fit), network_of(hourly_or_empty(fit))
+    if hourly_only := one_of("require", require, [None, "hourly"]) == "hourly":
+        check_requirement(fit, daily, network, whole=not any_lazy(fit))  # a run's parts are lazy
     sites, settings = sites_of(daily.drop_vars("gridded", errors="ignore")), fit["parameters"].attrs
     at_obs = (
         daily["tas_at_obs"].variable.set_dims(dict(daily["tasmax"].sizes)).data
@@ -184,12 +221,15 @@ def unpack(fit: xr.Dataset, extremes: str | None = None) -> tuple[xr.Dataset, In
         record=(daily["tasmax"].data, daily["tasmin"].data, at_obs, _repeated(daily)),
         habit=habit_of(daily),
         continuous=is_continuous(extremes, daily),
-        network=network_of(hourly),
+        network=network,
         neighbours=int(settings["neighbours"]),
         max_km=float(settings["max_distance_km"]),
         kernel=parameters.kernel,
         adaptive=settings["adaptive"] == "true",
-        parameters=parameters.values,
+        parameters=parameters.table,
         region=parameters.region_of(sites.lat, sites.lon),
         check=checks_enabled(fit),
+        daily_network=daily_network_of(fit, daily, float(settings["max_distance_km"])),
+        hourly_only=hourly_only,
+        excess=daily.attrs.get(EXCESS, 1.0),
     )

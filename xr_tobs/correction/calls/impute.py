@@ -10,9 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_tobs.conventions.clock import distinct_clocks, from_hours, reading_times, to_hours
-from xr_tobs.correction.calls.fits import unpack
+from xr_tobs.correction.calls.fits import require_hourly, unpack
 from xr_tobs.correction.calls.infer_hour import hours_for_sampling
+from xr_tobs.correction.calls.records import excess_attribute
 from xr_tobs.correction.calls.results import (
+    basis_variable,
     delivered,
     flag_variables,
     labelled,
@@ -71,6 +73,7 @@ def _instants(
 
 def predict(fit: xr.Dataset, times: ArrayLike | None = None) -> xr.Dataset:
     daily, inputs = unpack(fit)
+    require_hourly(fit, "predict")
     axis, instants = _instants(inputs, times, (1e-3, 24))
     arrays = map_job(inputs, Prediction(), plan_windows(inputs.dates, instants=instants))
     variables = {name: (("station", "time"), arrays[name]) for name in ("tas", "tas_sd")}
@@ -84,23 +87,32 @@ def impute(
     times: ArrayLike | None = None,
     extremes: str | None = None,
     check_hour: bool = True,
+    require: str | None = None,
 ) -> xr.Dataset:
-    daily, inputs = unpack(fit, extremes)
+    daily, inputs = unpack(fit, extremes, require)
     hours = hours_for_sampling(hour, daily, inputs, sampling)
     inputs = replace(inputs, habit=hours.habit)
     axis, instants = _instants(inputs, times, (1e-3, 24) if hours.constant is None else (hours.constant,) * 2)
     windows = plan_windows(inputs.dates, monthly=sampling.monthly, instants=instants)
     arrays = map_job(inputs, Imputation(sampling, times is None, bool(check_hour)), windows)
     kind = "continuous" if inputs.continuous else "sampled"
-    variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"], {"extremes": kind})}
+    about = {"extremes": kind} | excess_attribute(inputs.excess)
+    variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"], about)}
     variables |= {name: (("station", "time"), arrays[name]) for name in ("rhat", "ess")}
     variables |= (
         flag_variables(arrays, "date")
+        | basis_variable(arrays["basis"], "date")
         | hours.variables("date")
         | station_notes(wanting_every_year(arrays), *hours.stages)
     )
     date = xr.Variable("date", inputs.dates, {"long_name": "date in the daily record"})
     coords = {"sample": np.arange(sampling.samples, dtype=np.int32), "time": axis, "date": date}
     return delivered(
-        labelled(variables, coords, daily), fit, "impute", hour=hour, extremes=kind, **sampling.described()
+        labelled(variables, coords, daily),
+        fit,
+        "impute",
+        hour=hour,
+        extremes=kind,
+        require=require,
+        **sampling.described(),
     )

@@ -13,7 +13,13 @@ from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.conventions.seeds import station_seed
 from xr_tobs.correction.calls.arguments import by_station_and_date, dated_hours, wants_inference
 from xr_tobs.correction.calls.fits import unpack
-from xr_tobs.correction.calls.results import delivered, labelled, station_notes
+from xr_tobs.correction.calls.results import (
+    basis_variable,
+    commonest_basis,
+    delivered,
+    labelled,
+    station_notes,
+)
 from xr_tobs.correction.graph.block import REASON_DTYPE
 from xr_tobs.correction.graph.inputs import Inputs
 from xr_tobs.correction.graph.mapping import map_job
@@ -63,9 +69,10 @@ def _daily_prior(weights: np.ndarray, on_file: np.ndarray) -> np.ndarray:
 
 
 def _infer_station(
-    evidence: np.ndarray, weights: np.ndarray, on_file: np.ndarray, firsts: np.ndarray
+    evidence: np.ndarray, weights: np.ndarray, on_file: np.ndarray, basis: np.ndarray, firsts: np.ndarray
 ) -> dict[str, np.ndarray]:
     result = posterior.by_period(evidence.T, _daily_prior(weights, on_file), firsts)
+    result["basis"] = np.array([commonest_basis(days) for days in np.split(basis, firsts[1:])])
     informed = np.add.reduceat(evidence.any(axis=0), firsts) > 0
     return result | _notes(evidence, result["best_hour"][informed], result["best_dating"])
 
@@ -123,11 +130,17 @@ def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
 
 
 def infer_hour(
-    fit: xr.Dataset, method: str, freq: str | None, prior: Any, extremes: str | None, sampling: Sampling
+    fit: xr.Dataset,
+    method: str,
+    freq: str | None,
+    prior: Any,
+    extremes: str | None,
+    sampling: Sampling,
+    require: str | None,
 ) -> xr.Dataset:
     if method not in ("likelihood", "concordance"):
         raise InputError(f"method must be 'likelihood' or 'concordance', not {method!r}.")
-    daily, inputs = unpack(fit, extremes)
+    daily, inputs = unpack(fit, extremes, require)
     priors, dates = _prior_arrays(prior, daily), inputs.dates.astype("datetime64[D]")
     labels, first_dates = periods(dates, freq)
     firsts, count = np.searchsorted(dates, first_dates), len(labels)
@@ -144,15 +157,19 @@ def infer_hour(
         "score": (float, (count, 24)),
         "dating": (float, (count, len(Dating))),
         "best_dating": (np.int8, (count,)),
+        "basis": (np.int8, (count,)),
     }
     found = map_stations(
-        partial(_infer_station, firsts=firsts), [arrays["evidence"], *priors], outputs | _NOTES
+        partial(_infer_station, firsts=firsts),
+        [arrays["evidence"], *priors, arrays["basis"]],
+        outputs | _NOTES,
     )
 
     by_hour = "station", "time", "hour"
     coords: dict[str, Any] = {"time": labels, "hour": np.arange(24, dtype=np.int32)}
     variables: dict[str, Any] = {"probability": (by_hour, found["probability"])}
     variables["best_hour"] = by_hour[:2], found["best_hour"]
+    variables |= basis_variable(found["basis"], "time")
     if method == "concordance":
         variables["concordance"] = by_hour, found["score"], {"long_name": "concordance score", "units": "1"}
     else:
@@ -164,7 +181,9 @@ def infer_hour(
     result = (
         result.isel(time=0, drop=True) if freq is None else result.transpose(..., "time")
     )  # as CF orders them
-    return delivered(result, fit, "infer_hour", method=method, freq=freq, prior=prior, seed=sampling.seed)
+    return delivered(
+        result, fit, "infer_hour", method=method, freq=freq, prior=prior, require=require, seed=sampling.seed
+    )
 
 
 def _follow(
@@ -183,20 +202,23 @@ def _follow(
 
 
 def detect_changes(
-    fit: xr.Dataset, prior: Any, changes_a_year: float, extremes: str | None, seed: int
+    fit: xr.Dataset, prior: Any, changes_a_year: float, extremes: str | None, seed: int, require: str | None
 ) -> xr.Dataset:
-    daily, inputs = unpack(fit, extremes)
+    daily, inputs = unpack(fit, extremes, require)
     arrays, found = _follow(daily, inputs, prior, positive_number("changes_a_year", changes_a_year), 0, seed)
     variables: dict[str, Any] = {
         name: (("station", "time"), found[name], attrs) for name, (_, attrs) in _BY_DAY.items()
     }
+    variables |= basis_variable(arrays["basis"], "time")
     if "obs_hour" in daily:
         about = {"long_name": "hour of observation on file", "units": "hour"}
         variables["obs_hour_on_file"] = ("station", "time"), _on_file(daily), about
     result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily).set_coords(
         "dating"
     )
-    return delivered(result, fit, "detect_changes", prior=prior, changes_a_year=changes_a_year, seed=seed)
+    return delivered(
+        result, fit, "detect_changes", prior=prior, changes_a_year=changes_a_year, require=require, seed=seed
+    )
 
 
 @dataclass(frozen=True)

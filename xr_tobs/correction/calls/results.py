@@ -13,8 +13,9 @@ from dask.callbacks import Callback
 from tqdm.auto import tqdm
 
 from xr_tobs.conventions.cf import flag_attributes
+from xr_tobs.correction.calls.records import EXCESS
 from xr_tobs.correction.graph.block import REASON_DTYPE
-from xr_tobs.correction.model.flags import GRAVITY, Flag, Status
+from xr_tobs.correction.model.flags import GRAVITY, Basis, Flag, Status
 from xr_tobs.correction.tasks.base import shortened, unpacked
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.io.cf import finish
@@ -27,6 +28,15 @@ _QUIET_SECONDS = 3.0
 def flag_variables(arrays: dict[str, da.Array], dim: str) -> dict[str, tuple[Any, ...]]:
     attrs = flag_attributes(Flag, "flag_masks")
     return {name: (("station", dim), arrays[name], attrs) for name in ("tasmax_flag", "tasmin_flag")}
+
+
+def basis_variable(basis: da.Array, dim: str) -> dict[str, tuple[Any, ...]]:
+    return {"basis": (("station", dim), basis, flag_attributes(Basis))}
+
+
+def commonest_basis(basis: np.ndarray) -> int:
+    """Of the days that have one; the better of two that are as common."""
+    return int(np.bincount(basis[basis > 0], minlength=1).argmax())
 
 
 def _with_gaps(status: np.ndarray) -> np.ndarray:
@@ -104,11 +114,14 @@ def labelled(
     stations = {
         key: v for key, v in daily.coords.variables.items() if v.dims == ("station",) and key not in unwanted
     }
-    return xr.Dataset(variables, stations | coords, {k: v for k, v in daily.attrs.items() if k != "extremes"})
+    attrs = {key: value for key, value in daily.attrs.items() if key not in ("extremes", EXCESS)}
+    return xr.Dataset(variables, stations | coords, attrs)
 
 
 def delivered(result: xr.Dataset, fit: xr.Dataset, call: str, **arguments: Any) -> xr.Dataset:
     """In the user's layout, with CF attributes and history."""
+    if arguments.get("require") is None:
+        arguments.pop("require", None)
     return finish(restore(result, fit), call, **arguments)
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.correction.calls.results import commonest_basis
+from xr_tobs.correction.model.flags import Basis
 from xr_tobs.correction.model.habit import Dating
 from xr_tobs.errors import InputError
 
@@ -43,4 +45,6 @@ def segments(changes: xr.Dataset) -> pd.DataFrame:
                     "days_disagreeing": int(own["disagrees_with_file"][start:stop].sum()),
                 }
             )
+            if "basis" in own:
+                rows[-1]["basis"] = Basis(commonest_basis(own["basis"][start:stop])).name.lower()
     return pd.DataFrame(rows)

@@ -8,7 +8,7 @@ import numpy as np
 from xr_tobs.correction.graph.threads import one_blas_thread
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.record import Record
-from xr_tobs.correction.model.scene import Candidates, Scene, Window
+from xr_tobs.correction.model.scene import Candidates, DailyNeighbour, Scene, Window
 from xr_tobs.correction.tasks.base import LONGEST_REASON, Job, Output, packed
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.gp.sites import Sites
@@ -27,6 +27,8 @@ class Shared:
     neighbours: int
     continuous: bool
     check: bool
+    hourly_only: bool
+    excess: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Frame:
 class Nearby:
     sites: Sites  # of the rows of the task's hourly data
     candidates: np.ndarray  # (station, some) those rows, nearest first; -1 for none
+    daily: list[tuple[DailyNeighbour, ...]]  # for each station
 
 
 @dataclass(frozen=True)
@@ -92,11 +95,13 @@ def run_block(
                 each.of(k, *tables[3 * n : 3 * n + 3]) for n, each in enumerate(targets.habits)
             )
             values = np.column_stack([high, low, np.full_like(high, np.nan) if at_obs is None else at_obs])
-            record = Record(window.dates, values, habit, settings.continuous, repeated.T == 1)
+            record = Record(
+                window.dates, values, habit, settings.continuous, repeated.T == 1, settings.excess
+            )
             rows = nearby.candidates[k][nearby.candidates[k] >= 0]
             time = frame.time if time_offset is None else frame.time + np.nan_to_num(time_offset[rows]) / 60.0
             candidates = Candidates(nearby.sites[rows], time, tas[rows], settings.neighbours)
-            fitted = kernel.named(parameters[targets.region[k]])
+            fitted = parameters[targets.region[k]]
             scene = Scene(
                 str(station),
                 targets.sites[k : k + 1],
@@ -104,9 +109,12 @@ def run_block(
                 record,
                 candidates,
                 kernel,
-                fitted,
+                kernel.named(fitted[:-1]),
                 settings.adaptive,
-                *new_habit,
+                new_habit[0] if new_habit else None,
+                nearby.daily[k],
+                settings.hourly_only,
+                float(fitted[-1]),
             )
             outcomes.append(settings.job(scene, settings.check))
     arrays = {

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xr_tobs.correction.graph.daily_network import DailyNetwork
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.geometry import nearest
 from xr_tobs.gp.kernels import Kernel
@@ -77,7 +78,10 @@ class Inputs:
     max_km: float
     kernel: Kernel
     adaptive: bool
-    parameters: Any  # (region, parameter)
+    parameters: Any  # (region, parameter + 1): the kernel's, then the lag of the daily cycle
     region: np.ndarray  # of each station
     check: bool  # whether tasks must check values that could not be read beforehand
+    daily_network: DailyNetwork | None
+    hourly_only: bool
+    excess: float
     new_habit: Habit | None = None

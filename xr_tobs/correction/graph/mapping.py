@@ -10,6 +10,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from xr_tobs.correction.graph import block
+from xr_tobs.correction.graph.daily_network import DailyStations, daily_neighbours, distinct
 from xr_tobs.correction.graph.inputs import Inputs, NeighbourIndex
 from xr_tobs.correction.graph.reserve import Reserve, shared_reserve
 from xr_tobs.correction.graph.search import Period, Question, Search
@@ -42,12 +43,13 @@ def _shared(graph: Graph, key: tuple[Any, ...], value: object) -> TaskRef:
 
 @dataclass(frozen=True)
 class _Handed:
-    """The hourly data that a task is given, and what its stations need."""
+    """The neighbours that a task is given, and what its stations need."""
 
     question: Question
     columns: tuple[int, int]
     rows: np.ndarray
     cells: np.ndarray  # (station, some) the rows of each one's grid cells; -1 for none
+    daily: np.ndarray | None  # the same for its daily neighbours
 
 
 def _search_and_run(
@@ -56,6 +58,8 @@ def _search_and_run(
     frame: block.Frame,
     handed: _Handed,
     reserve: Reserve,
+    others: DailyStations | None,
+    their_values: np.ndarray,
     parameters: np.ndarray,
     tas: np.ndarray,
     time_offset: np.ndarray | None,
@@ -72,7 +76,10 @@ def _search_and_run(
     for row, own in zip(candidates, chosen, strict=True):
         row[: len(own)] = np.searchsorted(near, own)
     tas, *offsets = search.arrays(near)
-    nearby = block.Nearby(reserve.sites[near], candidates)
+    records: list[Any] = [()] * len(chosen)
+    if others is not None and handed.daily is not None:
+        records = daily_neighbours(others, handed.daily, their_values, frame.window.dates)
+    nearby = block.Nearby(reserve.sites[near], candidates, records)
     return block.run_block(
         settings, targets, frame, nearby, parameters, tas, offsets[0] if offsets else None, *daily
     )
@@ -90,8 +97,18 @@ def _block_layer(
     parameters, tas = Source(inputs.parameters, graph), Source(network.tas, graph)
     offsets = None if network.time_offset is None else Source(network.time_offset, graph)
     settings = block.Shared(
-        job, inputs.kernel.name, inputs.adaptive, inputs.neighbours, inputs.continuous, inputs.check
+        job,
+        inputs.kernel.name,
+        inputs.adaptive,
+        inputs.neighbours,
+        inputs.continuous,
+        inputs.check,
+        inputs.hourly_only,
+        inputs.excess,
     )
+    others = inputs.daily_network
+    their_values = others and Source(others.values, graph)
+    their_stations = others and _shared(graph, (f"daily-{name}",), others.stations)
     index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
     reserve, held = shared_reserve(
         network, network.within(inputs.sites.lat, inputs.sites.lon, inputs.max_km), graph
@@ -103,9 +120,8 @@ def _block_layer(
         targets = block.StationGroup(
             inputs.ids[rows], inputs.sites[rows], [habit.of(rows) for habit in habits], region
         )
-        groups.append(
-            (rows, targets, index.ranked[1][rows], parameters.take(regions, 0, len(inputs.kernel.parameters)))
-        )
+        fitted = parameters.take(regions, 0, inputs.parameters.shape[1])
+        groups.append((rows, targets, index.ranked[1][rows], others.chosen[rows] if others else None, fitted))
 
     for w, window in enumerate(windows):
         origin = int((window.dates[0] - inputs.dates[0].astype("datetime64[D]")).astype(int))
@@ -117,17 +133,31 @@ def _block_layer(
         candidates = index.open_during(*span).astype(np.int32)
         first, last = window.dates[[CONTEXT_DAYS, -CONTEXT_DAYS - 1]].astype(np.int64).tolist()
         question = Question(inputs.max_km, index.candidates, Period(first, last + 1))
-        for k, (rows, targets, cells, fitted) in enumerate(groups):
+        for k, (rows, targets, cells, chosen, fitted) in enumerate(groups):
             own = candidates[rows]
             near = np.unique(own[own >= 0])
-            handed = _Handed(question, (int(begin), int(end)), near, cells)
+            handed = _Handed(question, (int(begin), int(end)), near, cells, chosen)
+            theirs = None
+            if others and their_values and chosen is not None:
+                theirs = their_values.take(distinct(chosen), *others.stations.columns(window.dates))
             hourly = tas.take(near, begin, end), offsets and offsets.take(near, begin, end)
             by_date = (source and source.take(rows, start, stop) for source in daily)
             key = (name, k, w)
             graph[key] = Task(
-                key, _search_and_run, settings, targets, frame, handed, reserve, fitted, *hourly, *by_date
+                key,
+                _search_and_run,
+                settings,
+                targets,
+                frame,
+                handed,
+                reserve,
+                their_stations,
+                theirs,
+                fitted,
+                *hourly,
+                *by_date,
             )
-    needs = lazy_arrays(parameters, tas, offsets, *daily) + held
+    needs = lazy_arrays(parameters, tas, offsets, their_values, *daily) + held
     return HighLevelGraph.from_collections(name, graph, dependencies=needs), name
 
 

@@ -13,6 +13,7 @@ from xr_tobs.correction.graph.reserve import Reserve, shared_reserve
 from xr_tobs.correction.graph.search import Question, Search
 from xr_tobs.correction.graph.sources import Graph, Source, lazy_arrays, unique_name
 from xr_tobs.correction.graph.threads import one_blas_thread
+from xr_tobs.correction.model import regional_cycle
 from xr_tobs.geometry import distances_km, unit_vectors
 from xr_tobs.gp import fitting
 from xr_tobs.gp.dense import CHUNK_HOURS
@@ -76,7 +77,10 @@ def _fit_region(
     handed: np.ndarray,
     *data: np.ndarray,
 ) -> np.ndarray:
-    """One row: parameters, log-likelihood and number of readings. ``place`` is a centre and its reach."""
+    """One row: parameters, the cycle's lag, log-likelihood and number of readings.
+
+    ``place`` is a centre and its reach. ``given`` is a row of parameters and a lag, which is NaN if unknown.
+    """
     kernel, search = get_kernel(name), Search(reserve, (0, len(reserve.time)), check, handed, *data)
     found = search.nearest(*place[:2], Question(place[2], CANDIDATES))
     rows = np.array([row for row in found if not search.is_faulty(row)], int)
@@ -92,21 +96,23 @@ def _fit_region(
     if offsets:
         time = time + np.nan_to_num(offsets[0][:, columns]) / 60.0
     chunks = (starts[:, None] + CHUNK_HOURS * np.arange(_SPAN_CHUNKS)).ravel()
-    start = None if given is None else kernel.named(given[0])
+    start, lag = (None, np.nan) if given is None else (kernel.named(given[0, :-1]), given[0, -1])
     with one_blas_thread():
         try:
             fitted = fitting.fit(kernel, reserve.sites[rows], time, values, chunks, start)
+            if np.isnan(lag):
+                lag = regional_cycle.cycle_lag(reserve.sites[rows], time, values, chunks)
         except np.linalg.LinAlgError:  # one region must not stop a run: it keeps the starting values
             fitted = fitting.Fitted(start or kernel.start(), np.nan, 0)
-    return np.array([[*fitted.values.values(), fitted.log_likelihood, fitted.readings]])
+    return np.array([[*fitted.values.values(), np.nan_to_num(lag), fitted.log_likelihood, fitted.readings]])
 
 
 def fit_regions(
     network: Network, centres: np.ndarray, reach: float, kernel: Kernel, given: Any, check: bool
 ) -> da.Array:
-    """Shape (region, parameters + 2), as ``_fit_region``'s rows. ``given`` parameters are only scored."""
+    """Shape (region, parameters + 3), as ``_fit_region``'s rows. ``given`` parameters are only scored."""
     graph: Graph = {}
-    name, width = unique_name("fit"), len(kernel.parameters)
+    name, width = unique_name("fit"), len(kernel.parameters) + 1
     sources = [Source(array, graph) for array in (network.tas, network.time_offset) if array is not None]
     earlier = None if given is None else Source(given, graph)
     index = NeighbourIndex(network, centres[:, 0], centres[:, 1], reach, 0)
@@ -125,6 +131,12 @@ def fit_regions(
     layers = HighLevelGraph.from_collections(name, graph, dependencies=lazy_arrays(*sources, earlier) + held)
     table = da.Array(layers, name, ((1,) * fits, (width + 2,)), meta=np.empty((0, 0)))
     return da.broadcast_to(table, (len(centres), width + 2))
+
+
+def unfitted_regions(given: Any) -> da.Array:
+    """As ``fit_regions``, where there are no hourly data to fit or to score."""
+    rest = np.tile([np.nan, 0.0], (len(given), 1))
+    return da.concatenate([da.nan_to_num(da.asarray(given)), rest], axis=1)
 
 
 def total_log_likelihood(table: np.ndarray) -> np.ndarray:

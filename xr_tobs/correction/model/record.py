@@ -17,6 +17,7 @@ class Record:
     habit: Habit
     continuous: bool  # made by a real thermometer, rather than from hourly readings
     repeated: np.ndarray  # (days, 2): part of a run of values that stands twice in the whole record
+    excess: float = 1.0  # scales the thermometer's excess
 
     def readings(self, hours: np.ndarray | float, days_before: int = 0) -> np.ndarray:
         return self.habit.readings(self.dates - np.timedelta64(days_before, "D"), hours)
