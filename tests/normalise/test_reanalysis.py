@@ -9,7 +9,7 @@ from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 from tests.normalise.samples import cell_value, daily, era5
 from xr_tobs import read_hourly
-from xr_tobs.errors import InputError
+from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.geometry import distances_km
 from xr_tobs.normalise import as_daily, as_grid, grid_neighbours, standardise
 
@@ -237,5 +237,5 @@ def test_the_margin_changes_no_number():
 
 
 def test_a_store_of_other_years_is_named_by_its_whole_span():
-    with pytest.raises(InputError, match=r"\(2020-06-01 to 2020-06-03\) share no dates"):
+    with pytest.warns(DataWarning, match=r"\(2020-06-01 to 2020-06-03\) share no dates"):
         record("1999-06-01").tobs.fit_gp(era5())

@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.cli.wording import in_flags
-from xr_tobs.conventions.clock import to_hours
-from xr_tobs.conventions.zones import standard_offset
+from xr_tobs.conventions.clock import standard_offset, to_hours
 from xr_tobs.correction.calls.segments import segments
 from xr_tobs.correction.model.flags import Basis, Status
 from xr_tobs.io.spreadsheet import as_text

@@ -96,9 +96,7 @@ def within_reach(others: xr.Dataset, daily: xr.Dataset, max_km: float) -> xr.Dat
     during = others.sel(time=slice(dates[0] - margin, dates[-1] + margin))
     if not during.sizes["time"]:
         spans = span_of(dates), span_of(others["time"].values)
-        warn(
-            f"The daily neighbours are left out: the record ({spans[0]}) and they ({spans[1]}) share no dates."
-        )
+        warn(f"The daily neighbours ({spans[1]}) share no dates with the record ({spans[0]}) and go unused.")
         return None
     placed = np.isfinite(others["lat"].values + others["lon"].values)
     if (near := serving(during if placed.all() else during.isel(station=placed), daily, max_km)) is None:
