@@ -124,7 +124,7 @@ def test_a_folder_with_a_bad_file(here, cli, expected, how, monkeypatch):
 def test_a_long_record_is_corrected_whole_and_cut_only_for_draws(here, cli):
     with open("daily.csv", "a") as file:
         file.write("S0,1915-01-01,1,-5,7\nS0,1915-01-02,99,-5,7\n")
-    ended = cli(f"correct {FILES} --samples 8 -o whole.nc")
+    ended = cli(f"correct {FILES} --require hourly --samples 8 -o whole.nc")
     assert "Partly done S0" in ended.out and xr.load_dataset("whole.nc").time[0].dt.year == 1915
     ended = cli(f"impute {FILES} --require hourly --samples 8 -o out.nc")
     assert "left out: 1915-01-01 to 2015-04-30" in ended.out and "Masked: 1 out of range" in ended.out
@@ -174,7 +174,7 @@ def test_demo_passes_its_options_on(cli, monkeypatch):
 
 def test_a_real_observer_among_real_airports(cli, data_folder, tmp_path):
     files = f"{data_folder}/ghcnd/new_jersey --hourly {data_folder}/hourly/nyc2013"
-    ended = cli(f"correct {files} -o {tmp_path}/out.nc")
+    ended = cli(f"correct {files} --require hourly -o {tmp_path}/out.nc")
     assert "1 partly done" in ended.out and "no hourly neighbour" in ended.out
     result = xr.load_dataset(tmp_path / "out.nc").sel(time="2013")
     assert result.tasmin.notnull().mean() > 0.9

@@ -110,7 +110,11 @@ def test_bad_stations_get_a_status_and_never_stop_the_rest(lazy, monkeypatch):
     build = base.build_prior
     monkeypatch.setattr(base, "build_prior", lambda scene: 1 / 0 if scene.station == "S4" else build(scene))
     with pytest.warns(DataWarning):
-        result = fitted(daily.chunk() if lazy else daily, hourly).tobs.correct(7, seed=0).compute()
+        result = (
+            fitted(daily.chunk() if lazy else daily, hourly)
+            .tobs.correct(7, seed=0, require="hourly")
+            .compute()
+        )
     expected = [Status.OK, Status.NO_NEIGHBOUR, Status.BAD_INPUT, Status.BAD_INPUT, Status.FAILED]
     assert result.status.values.tolist() == expected
     for reason, word in zip(

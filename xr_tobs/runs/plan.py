@@ -187,7 +187,7 @@ class Plan:
             self.arguments["to"] = 24
         if "check_hour" not in settings and "check_hour" not in self._given:
             self.arguments.pop("check_hour", None)
-        if self._first_release and len(self.hourly["station"]):
+        if settings.get("regions") != _plain(self.parameters.centres.round(6)) and self.hourly["tas"].size:
             # The first release gave a small network one region, at the middle of its hourly stations.
             sites = network_of(self.hourly).sites
             middle = region_centres(sites[~sites.gridded], own=True)
@@ -198,6 +198,8 @@ class Plan:
                     self.parameters.cycle_lags,
                 )
                 self.parameters = Parameters(kernel, values[:1], middle, lags[:1])
+                vars(self).pop("neighbours_used", None)
+        if self._first_release:
             self.neighbours_used = self._digested_by_first_release()
 
     def _digested_by_first_release(self) -> np.ndarray:

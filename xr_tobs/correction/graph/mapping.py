@@ -107,7 +107,7 @@ def _block_layer(
         inputs.excess,
     )
     others = inputs.daily_network
-    their_values = others and Source(others.values, graph)
+    their_values = None if others is None else Source(others.values, graph)
     their_stations = others and _shared(graph, (f"daily-{name}",), others.stations)
     index = NeighbourIndex(network, inputs.sites.lat, inputs.sites.lon, inputs.max_km, inputs.neighbours)
     reserve, held = shared_reserve(
