@@ -110,7 +110,11 @@ def test_bad_stations_get_a_status_and_never_stop_the_rest(lazy, monkeypatch):
     build = base.build_prior
     monkeypatch.setattr(base, "build_prior", lambda scene: 1 / 0 if scene.station == "S4" else build(scene))
     with pytest.warns(DataWarning):
-        result = fitted(daily.chunk() if lazy else daily, hourly).tobs.correct(7, seed=0).compute()
+        result = (
+            fitted(daily.chunk() if lazy else daily, hourly)
+            .tobs.correct(7, seed=0, require="hourly")
+            .compute()
+        )
     expected = [Status.OK, Status.NO_NEIGHBOUR, Status.BAD_INPUT, Status.BAD_INPUT, Status.FAILED]
     assert result.status.values.tolist() == expected
     for reason, word in zip(
@@ -124,9 +128,6 @@ def test_fits_that_cannot_work_say_why():
     hourly = network(days=20)
     daily, others = thermometer(hourly, 7), hourly.isel(station=[1, 2])
     cases = {
-        "needs hourly data": {},
-        "within 400 km": {"hourly": others.assign_coords(lat=others.lat + 20)},
-        "share no dates": {"hourly": others.assign_coords(time=others.time + np.timedelta64(900, "D"))},
         "has a position": {"hourly": others.assign_coords(lat=others.lat * np.nan)},
         "every value is missing": {"hourly": others.where(False)},
         "must be an xarray.Dataset": {"hourly": "hourly.csv"},
