@@ -14,7 +14,7 @@ from xr_tobs.correction.calls.fits import sites_of
 from xr_tobs.correction.graph.windows import plan_windows
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.posterior import build_posterior, covering_hours
-from xr_tobs.correction.model.prior import build_prior
+from xr_tobs.correction.model.bases import build_prior
 from xr_tobs.correction.model.record import Record, element_ranges
 from xr_tobs.correction.model.scene import Candidates, Scene
 from xr_tobs.days.thermometer import thermometer_at
@@ -46,9 +46,8 @@ def _one_year(seed: int, continuous: bool) -> np.ndarray:
     prior = build_prior(Scene("S0", sites[:1], window, record, candidates, kernel, kernel.start()))
 
     times = covering_hours(record)
-    truth = (
-        prior.at(prior.conditional.mean, times) + prior.residual(times).simulate(2, rng)[:, 0] + rng.normal()
-    )
+    mean, residual = prior.of_neighbours(times)
+    truth = mean + residual.simulate(2, rng)[:, 0] + rng.normal()
     excess = thermometer_at(times, sites.lat[0], sites.lon[0], _FAHRENHEIT)
     start, stop = element_ranges(times, record.spans, closed=continuous)
     for row, day in zip(record.values, map(slice, start, stop), strict=True):

@@ -20,8 +20,8 @@ from xr_tobs.correction.model.hour import signature
 from xr_tobs.correction.model.hour.signature import HARMONICS, Network, marks
 from xr_tobs.gp.climate import daily_harmonics
 
-_RECORDS, _UNITS, _BATCH, _STEPS = 12_000, 40, 48, 4000
-_DAYS = 363
+_RECORDS, _UNITS, _BATCH, _STEPS = 14_000, 56, 48, 6000
+_DAYS, _DECAY = 363, 3e-4
 _VARIETY = 0.3  # standard deviation of the logarithm of those scales
 _SCALE = 0.02  # of a day's evidence, so that the weights are about one while they are fitted
 
@@ -62,9 +62,8 @@ def _slopes(network: Network, table: np.ndarray, states: np.ndarray, origins: np
     by_term = (excess.reshape(_BATCH, 2, 24) @ clock).reshape(_BATCH, -1).astype(np.float32) / _BATCH
     by_hidden = (hidden > 0) * (_SCALE * by_term @ network.outer.T)[:, None]
     inner = given.reshape(-1, given.shape[-1]).T @ by_hidden.reshape(-1, _UNITS)
-    return Network(inner + DECAY * network.inner, total.T @ by_term + DECAY * network.outer)
+    return Network(inner + _DECAY * network.inner, total.T @ by_term + _DECAY * network.outer)
 
-import os; DECAY=float(os.environ.get("DECAY",1e-3))
 
 def fit(years: list[Year], path: Path) -> None:
     rng = np.random.default_rng(0)

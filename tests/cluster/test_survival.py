@@ -95,7 +95,7 @@ def test_stations_that_fail_or_cannot_be_read_get_a_status(client, expected, tmp
 
 def test_an_error_in_the_model_stays_with_its_station(client, fit, expected, tmp_path):
     def sabotage(station):
-        from xr_tobs.correction.model.prior import build_prior
+        from xr_tobs.correction.model.bases import build_prior
         from xr_tobs.correction.tasks import base
 
         base.build_prior = lambda scene: 1 / 0 if scene.station == station else build_prior(scene)

@@ -282,8 +282,9 @@ class _Reading:
             result = assemble.daily_dataset(self.files, places)
         else:
             result = assemble.hourly_dataset(self.files, places, self.layout)
-        if len(marks := {ds.attrs.get("extremes") for ds in parts}) == 1 and None not in marks:
-            result.attrs["extremes"] = marks.pop()
+        for mark in ("extremes", "thermometer_excess"):
+            if len(stated := {ds.attrs.get(mark) for ds in parts}) == 1 and None not in stated:
+                result.attrs[mark] = stated.pop()
         return result.chunk(station=self.stations_per_chunk) if self.lazy else result
 
     def _noted(self, result: xr.Dataset) -> xr.Dataset:

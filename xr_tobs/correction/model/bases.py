@@ -31,7 +31,6 @@ _TYPICAL_WEIGHT = {
 }
 _TYPICAL_WEIGHT_BY_KM = ((E("K0", 100), 400), (0, E("WH", 0.6)))
 _PASSED_ON = E("KAP", 0.7)  # the share of an imputed curve's variance that reaches the target
-_GRID_CYCLE_REPLACED = E("GC", 1)
 _ENOUGH_HOURLY = 2  # stations, beside which a sparse one's gaps are left as they are
 
 
@@ -62,12 +61,8 @@ def _neighbours(
     if not scene.adaptive:
         return Neighbours(sites, given, widening, ones, 0 * ones, basis, screened)
 
-    # A grid's daily cycle is not a station's, so it gives only the departures from its own.
-    gridded = gaussian_filter1d(1.0 * (basis == Basis.GRID), 6) * _GRID_CYCLE_REPLACED
-    swap = gridded * (prior.typical.cycle - running_mean(prior.typical.cycle, 24) - given.usual_swing)
     given = replace(given, innovations=np.where(hourly, given.innovations, np.nan))
     values, innovations = variability.scales(given, sites) if hourly.any() else (ones, ones)
-    given = replace(given, mean=given.mean + swap, climate=given.climate + swap)
     unmeasured = (basis == Basis.SPARSE_STATIONS) | (basis == Basis.DAILY_NEIGHBOURS)
     values, innovations = (
         np.where(unmeasured, prior.typical.roughness, values),

@@ -74,12 +74,13 @@ class Sky:
     """The sun over one site, on a lattice of whole hours."""
 
     first_hour: int
+    lon: float  # at which the sun stands as this site's air follows it
     shapes: np.ndarray
     daylight: np.ndarray
 
     @classmethod
     def over(cls, first_hour: int, hours: int, lat: float, lon: float, lag: float = 0.0) -> "Sky":
-        return cls(first_hour, *sun_shapes(first_hour, hours, lat, lon - 15 * lag))
+        return cls(first_hour, lon - 15 * lag, *sun_shapes(first_hour, hours, lat, lon - 15 * lag))
 
     def describe(self, extremes: np.ndarray, middles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The level and the (hour, trait) table of (days, 2) extremes, whose windows centre on ``middles``."""

@@ -8,6 +8,7 @@ from xr_tobs.sampling.diagnostics import ess, rhat
 
 POOR_RHAT = 1.3
 POOR_SHARE = 0.03  # of values; a few days whose peak may lie at either end always mix slowly
+_POOR_SHARE_WHEN_PRECISE = 0.2
 POOR_ESS_SHARE = 0.1  # of the draws, for the median value
 _ENOUGH_ESS = 25  # however many draws that took
 _FEWEST_POOR = 10
@@ -45,15 +46,18 @@ class Mixing:
         """Their root mean square."""
         return float(np.sqrt(np.mean(self.errors**2)))
 
-    @property
-    def complaint(self) -> str:
-        """Why the draws are not to be trusted; empty if they are, or are too few to judge."""
+    def complaint(self, tolerance: float = 0.0) -> str:
+        """Why the draws are not to be trusted; empty if they are, or are too few to judge.
+
+        A mean whose error is within the tolerance, disagreement between chains included, is judged leniently.
+        """
         judged = (self.variance > _NEGLIGIBLE_SD**2) & np.isfinite(self.ess)
         if self.draws < FEWEST_JUDGED_DRAWS or judged.sum() < _FEWEST_POOR:
             return ""
         poor, typical = np.count_nonzero(self.rhat[judged] > POOR_RHAT), np.median(self.ess[judged])
         wanted = min(POOR_ESS_SHARE * self.chains * self.draws, _ENOUGH_ESS)
-        if poor <= max(POOR_SHARE * len(judged), _FEWEST_POOR) and typical >= wanted:
+        share = _POOR_SHARE_WHEN_PRECISE if self.error <= tolerance else POOR_SHARE
+        if poor <= max(share * len(judged), _FEWEST_POOR) and typical >= wanted:
             return ""
         return (
             f"the sampler mixed poorly: R-hat exceeds {POOR_RHAT} for {poor / len(judged):.0%} of values and "

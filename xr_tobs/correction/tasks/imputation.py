@@ -80,10 +80,10 @@ class Imputation(Job):
         draws = drawn_to(sampling.draws, next(batches), batches)
         mixing = Mixing.of(draws)
         known = len(courses) == 1  # chains under different habits are meant to differ
-        while known and mixing.complaint and mixing.draws < sampling.most:
+        while known and mixing.complaint() and mixing.draws < sampling.most:
             draws = drawn_to(2 * mixing.draws, draws, batches)
             mixing = Mixing.of(draws)
-        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint if known else "")
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint() if known else "")
         if mixing.draws > sampling.draws:
             mixing = Mixing.of(draws := sampling.thinned(draws))
         own = np.repeat(

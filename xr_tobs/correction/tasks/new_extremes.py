@@ -58,9 +58,9 @@ class NewExtremes:
     def samples(self, outcome: Outcome) -> np.ndarray:
         """As many as were asked for, shape (samples, days, 2), from longer chains if short ones disagree."""
         mixing = self._draw_to(self._sampling.draws, 1)
-        while mixing.complaint and mixing.draws < self._sampling.most:
+        while mixing.complaint() and mixing.draws < self._sampling.most:
             mixing = self._draw_to(2 * mixing.draws, 1)
-        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint())
         return self._sampling.flattened(self._sampling.thinned(self._draws))
 
     def within(self, tolerance: float, outcome: Outcome) -> np.ndarray:
@@ -72,10 +72,10 @@ class NewExtremes:
             posterior.problem.focus[:] = np.sqrt(_LIGHT)
         self._draw_to(1, _LIGHT)
         mixing = self._draw_to(max(FEWEST_DRAWS / sampling.chains, FEWEST_JUDGED_DRAWS), _LIGHT)
-        while (mixing.error > tolerance or mixing.complaint) and mixing.draws < sampling.most:
+        while (mixing.error > tolerance or mixing.complaint(tolerance)) and mixing.draws < sampling.most:
             growth = min((mixing.error / tolerance) ** 2, 2) if mixing.error > tolerance else 1.5
             mixing = self._draw_to(max(0.9 * growth * mixing.draws, mixing.draws + 1), _LIGHT)
-        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint)
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint(tolerance))
         if mixing.error > tolerance:
             reason = f"the Monte Carlo error is {mixing.error:.2g} °C, above the tolerance; raise `samples=`"
             outcome.note(Status.OK, reason)

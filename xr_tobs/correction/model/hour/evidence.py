@@ -8,6 +8,8 @@ from scipy.special import logsumexp, softmax
 from xr_tobs.correction.model import agreement, long_windows
 from xr_tobs.correction.model.calibration import Calibrated, calibrate
 from xr_tobs.correction.model.flags import Skipped, Status
+from xr_tobs.correction.model.habit import Dating
+from xr_tobs.correction.model.hour import signature
 from xr_tobs.correction.model.hour.chain import (
     DATING_PRIOR,
     STATES,
@@ -25,21 +27,22 @@ _DELAYS = np.linspace(-2.4, 2.4, 7)  # in standard deviations
 _DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
 _DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the nearest neighbour, and at most
 _TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
-_TEMPERING_ALONE = float(__import__("os").environ.get("TA", 0.6))
+_TEMPERING_ALONE = 0.7  # the marks of a reset differ somewhat between climates
 _ROUGH_DRAWS, _DRAWS = 32, 128
 
 
 class Scorer:
-    """Scores every habit on every day, on a lattice of the station's whole hours."""
+    """Scores every habit on every day: against the neighbours' weather, or else by the record's own marks."""
 
     def __init__(self, prior: Prior, record: Record, rng: np.random.Generator) -> None:
         self.prior, self.rng = prior, rng
         self.times = covering_hours(record) + record.readings(12.0)[0] % 1
         self.watched = prior.watched(np.column_stack([record.readings(12.0, 1), record.readings(24.0)]))
-        self.usable = self.watched if prior.hourly_only else np.ones_like(self.watched)
+        self.usable = self.watched | (not prior.hourly_only)
         self.record = replace(record, values=np.where(self._plain(record), record.values, np.nan))
         if not np.isfinite(self.record.values).any():
             raise Skipped(Status.NO_NEIGHBOUR, "no hourly neighbour in range has data on the record's dates")
+        self.alone = self._by_signature() * (self.usable & ~self.watched)[:, None]
 
     def _plain(self, record: Record) -> np.ndarray:
         """Shape (days, 3): without the values that may not be one day's own, unless most are such."""
@@ -48,6 +51,18 @@ class Scorer:
         if 2 * (doubtful & read).sum() > read.sum():
             doubtful = np.zeros_like(read)
         return (self.usable & ~doubtful & ~record.irregular.any(axis=1))[:, None]
+
+    def _by_signature(self) -> np.ndarray:
+        """Shape (day, state). A record that is a day off as a whole looks just like one that is not."""
+        record, prior = self.record, self.prior
+        if self.watched.all() or prior.hourly_only:
+            return np.zeros((len(record.dates), STATES))
+        noon = record.readings(12.0)
+        solar = noon[:, None] + np.arange(-12, 12) + prior.sky.lon / 15
+        values = np.where([True, True, record.continuous], record.values, np.nan)
+        table = signature.daily_evidence(values, prior.sky.daylight[prior.index(noon)], solar)
+        early = [int(dating == Dating.MAXIMUM_A_DAY_EARLY) for dating in Dating]
+        return _TEMPERING_ALONE * table[:, early].reshape(-1, STATES)
 
     def fit(self, hours: np.ndarray, dating: np.ndarray | int, detailed: bool) -> Calibrated:
         record, origin = (
@@ -67,11 +82,12 @@ class Scorer:
             )
         residuals = fitted.residual.simulate(draws, self.rng)
         table = daily_log_likelihoods(self.record, self.times, fitted, climate, delays, residuals)
-        trust = np.where(self.watched, _TEMPERING, _TEMPERING_ALONE) * self.usable
-        return table.reshape(len(delays), -1, STATES) * trust[:, None]
+        return _TEMPERING * table.reshape(len(delays), -1, STATES) * self.watched[:, None] + self.alone
 
     def rough(self) -> np.ndarray:
         """Shape (day, state), with no delay and none of the target's terms that depend on its hour."""
+        if not self.watched.any():
+            return self.alone
         fitted = self.fit(np.full(len(self.usable), 24.0), 0, detailed=False)
         return self.score(fitted, np.zeros(1), _ROUGH_DRAWS)[0]
 
@@ -79,6 +95,9 @@ class Scorer:
 class HourEvidence:
     def __init__(self, scorer: Scorer, rough: np.ndarray) -> None:
         """A rough first reading of the habit lets the target's own terms be learnt for the second."""
+        self.table, self.log_prior = rough[None], np.zeros(1)  # (delay, day, state), and by delay
+        if not scorer.watched.any():
+            return
         habit = HourChain(rough).most_probable()
         fitted = scorer.fit(hours_of(habit), dating_of(habit), detailed=True)
         if agreement.too_weak_for_the_hour(
@@ -86,9 +105,7 @@ class HourEvidence:
         ):
             raise Skipped(Status.HOUR_UNCERTAIN, f"{agreement.UNRELATED}, too little to tell the hour")
         delay_sd = min(_DELAY_SD[0] + _DELAY_SD[1] * scorer.prior.nearest_km, _DELAY_SD[2])
-        delays = delay_sd * _DELAYS if scorer.watched.any() else np.zeros(1)
-        self.table = scorer.score(fitted, delays, _DRAWS)  # (delay, day, state)
-        self.log_prior = _DELAY_LOG_PRIOR if len(delays) > 1 else np.zeros(1)
+        self.table, self.log_prior = scorer.score(fitted, delay_sd * _DELAYS, _DRAWS), _DELAY_LOG_PRIOR
 
     def by_day(self) -> np.ndarray:
         """Shape (day, state), averaged over the delays by their probability when the hour may change."""
