@@ -12,9 +12,9 @@ from benchmarks.simulated import simulate_network
 from xr_tobs.conventions.clock import to_hours
 from xr_tobs.correction.calls.fits import sites_of
 from xr_tobs.correction.graph.windows import plan_windows
+from xr_tobs.correction.model.bases import build_prior
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.posterior import build_posterior, covering_hours
-from xr_tobs.correction.model.bases import build_prior
 from xr_tobs.correction.model.record import Record, element_ranges
 from xr_tobs.correction.model.scene import Candidates, Scene
 from xr_tobs.days.thermometer import thermometer_at

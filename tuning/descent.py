@@ -6,7 +6,10 @@ import numpy as np
 
 
 def descend(
-    values: Sequence[np.ndarray], slopes: Callable[[np.random.Generator], Sequence[np.ndarray]], steps: int, rates: Sequence[float]
+    values: Sequence[np.ndarray],
+    slopes: Callable[[np.random.Generator], Sequence[np.ndarray]],
+    steps: int,
+    rates: Sequence[float],
 ) -> None:
     """Change ``values`` in place. Their rates fall to zero over the second half of the steps."""
     rng = np.random.default_rng(0)

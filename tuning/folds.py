@@ -30,7 +30,9 @@ def _without(shipped: Path, fold: int) -> Path:
 
 def write(path: Path, table: dict[str, Any]) -> None:
     """A table of arrays, or of such tables."""
-    text = json.dumps(table, separators=(",", ":"), default=lambda array: array.astype(float).round(4).tolist())
+    text = json.dumps(
+        table, separators=(",", ":"), default=lambda array: array.astype(float).round(4).tolist()
+    )
     path.write_text(text.replace("]],", "]],\n") + "\n")
 
 

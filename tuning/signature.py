@@ -40,21 +40,35 @@ def _record(year: Year, rng: np.random.Generator) -> tuple[np.ndarray, int, floa
     early = rng.random() < 0.12
     shift = int(rng.integers(5, 11) - round(year.solar_hour)) % 24 if early else int(rng.integers(24))
     days = sliding_window_view(_in_another_climate(year, rng)[shift:], 25)[::24][:_DAYS]
-    excess = rng.choice([0, rng.random()]) * rng.gamma(2, 0.5, (2, *days.shape)) * np.array([0.5, 0.3])[:, None, None]
+    excess = (
+        rng.choice([0, rng.random()])
+        * rng.gamma(2, 0.5, (2, *days.shape))
+        * np.array([0.5, 0.3])[:, None, None]
+    )
     excess[..., [0, -1]] *= rng.integers(2, size=(2, _DAYS, 2)) / 2
-    at_obs = days[:, -1] + rng.normal(0, 0.5 * rng.random(), _DAYS) if rng.random() < 0.35 else days[:, 0] * np.nan
+    at_obs = (
+        days[:, -1] + rng.normal(0, 0.5 * rng.random(), _DAYS) if rng.random() < 0.35 else days[:, 0] * np.nan
+    )
     values = np.column_stack([(days + excess[0]).max(axis=1), (days - excess[1]).min(axis=1), at_obs])
     if early:
         values[:, 0] = np.append(values[1:, 0], np.nan)
     step = rng.choice([0.1, 5 / 9, 5 / 9, 1.0])
     daylight = (year.traits[shift::24, 3][:_DAYS] + 2) / 4
-    return marks(np.round(values / step) * step, daylight).astype(np.float32), 24 * early + shift, year.solar_hour
+    return (
+        marks(np.round(values / step) * step, daylight).astype(np.float32),
+        24 * early + shift,
+        year.solar_hour,
+    )
 
 
-def _slopes(network: Network, table: np.ndarray, states: np.ndarray, origins: np.ndarray, rng: np.random.Generator) -> Network:
+def _slopes(
+    network: Network, table: np.ndarray, states: np.ndarray, origins: np.ndarray, rng: np.random.Generator
+) -> Network:
     chosen, days = rng.integers(len(states), size=_BATCH), rng.choice([120, _DAYS])
     given = table[chosen, (first := rng.integers(_DAYS - days + 1)) : first + days]
-    clock = daily_harmonics((origins[chosen, None] + np.arange(24)).ravel(), HARMONICS).reshape(_BATCH, 24, -1)
+    clock = daily_harmonics((origins[chosen, None] + np.arange(24)).ravel(), HARMONICS).reshape(
+        _BATCH, 24, -1
+    )
     hidden = network.hidden(given)
     total = _SCALE * hidden.sum(axis=1)
     logits = (total @ network.outer).reshape(_BATCH, 2, -1) @ clock.swapaxes(1, 2)
@@ -70,7 +84,9 @@ def fit(years: list[Year], path: Path) -> None:
     records = [_record(years[k], rng) for k in rng.choice(len(years), _RECORDS, p=chances(years))]
     table, states, origins = map(np.array, zip(*records, strict=True))
     sizes = (table.shape[-1], _UNITS), (_UNITS, 2 * (1 + 2 * HARMONICS))
-    network = Network(*(rng.normal(0, sd, size).astype(np.float32) for sd, size in zip((0.3, 0.02), sizes, strict=True)))
+    network = Network(
+        *(rng.normal(0, sd, size).astype(np.float32) for sd, size in zip((0.3, 0.02), sizes, strict=True))
+    )
     descend(network, lambda rng: _slopes(network, table, states, origins, rng), _STEPS, (0.02, 0.02))
     write(path, {"inner": network.inner, "outer": _SCALE * network.outer})
 

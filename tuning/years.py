@@ -47,13 +47,19 @@ def _year(name: str, tas: np.ndarray, first: int, lat: float, lon: float) -> Yea
     level, traits = sky.describe(
         np.column_stack([days.max(1), days.min(1)]), first + 12 + 24 * np.arange(_DAYS)
     )
-    return Year(name, (first + lon / 15) % 24, *(each.astype(np.float32) for each in (tas - level, level, sky.shapes, traits)))
+    return Year(
+        name,
+        (first + lon / 15) % 24,
+        *(each.astype(np.float32) for each in (tas - level, level, sky.shapes, traits)),
+    )
 
 
 def chances(years: list[Year]) -> np.ndarray:
     """Of being drawn, so that each cluster is as likely as any other."""
     counts = Counter(year.cluster for year in years)
-    odds = np.array([(_LONE_STATION if year.cluster.isdigit() else 1) / counts[year.cluster] for year in years])
+    odds = np.array(
+        [(_LONE_STATION if year.cluster.isdigit() else 1) / counts[year.cluster] for year in years]
+    )
     return odds / odds.sum()
 
 

@@ -86,8 +86,31 @@ def _add_block(context: Any, target: Any, at: Any, source: Any, start: Any, fact
 
 
 @inner_loop
-def add_row(padded: np.ndarray, rows: np.ndarray, i: int, factor: float) -> None:
-    """Add ``factor`` times row i of Q to a vector whose element j is ``padded[j + bandwidth]``."""
+def add_aligned(padded: np.ndarray, rows: np.ndarray, row: int, first: int, factor: float) -> None:
+    """Add ``factor`` times a row that is aligned for element ``first``.
+
+    Element j of the vector is ``padded[j + bandwidth]``.
+    """
     width = rows.shape[1]
     for k in range(0, width, LANES):
-        _add_block(padded, (i & -LANES) + k, rows, i * width + k, np.float32(factor))  # type: ignore[call-arg]
+        _add_block(padded, (first & -LANES) + k, rows, row * width + k, np.float32(factor))  # type: ignore[call-arg]
+
+
+@inner_loop
+def add_row(padded: np.ndarray, rows: np.ndarray, i: int, factor: float) -> None:
+    """Add ``factor`` times row i of Q."""
+    add_aligned(padded, rows, i, i, factor)
+
+
+@compiled
+def hat_rows(rows: np.ndarray, reach: int, centre: np.ndarray, half: int) -> tuple[np.ndarray, np.ndarray]:
+    """Q v, aligned for v's first element, and vᵀ Q v, for each hat v[i] = max(half - |i - centre|, 0)."""
+    result = np.zeros((len(centre), rows.shape[1] + -(-2 * half // LANES) * LANES), np.float32)
+    curvature = np.zeros(len(centre))
+    for hat, middle in enumerate(centre):
+        origin = (middle - half + 1) & -LANES
+        for k in range(1 - half, half):
+            add_aligned(result[hat], rows, middle + k, middle + k - origin, half - abs(k))
+        for k in range(1 - half, half):
+            curvature[hat] += (half - abs(k)) * result[hat, middle + k - origin + reach]
+    return result, curvature

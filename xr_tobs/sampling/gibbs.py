@@ -7,14 +7,15 @@ from scipy.special import ndtri
 
 from xr_tobs.compiled import compiled
 from xr_tobs.sampling import banded
-from xr_tobs.sampling.gibbs_moves import NORMAL_BITS, Chain, Model, refresh, run
+from xr_tobs.sampling.gibbs_moves import HAT, NORMAL_BITS, Chain, Hats, Model, refresh, run
 from xr_tobs.sampling.problem import Problem, Tuning
 
 WARMUP = 40
 THIN = 4
 THERMOMETER_THIN = 3  # its extremes are free to move, so a sweep goes further
 # By an element's tie to the next: the smoother the curve, the further a step must overshoot to move it.
-_OVER_RELAXATION = ((0.0, 0.3), (-0.8, -0.92))
+_OVER_RELAXATION = ((0.0, 0.3), (-0.8, -0.94))
+_HAT_SPACING, _HAT_GAIN = 4, 2.0
 BATCH = 8
 MOST_EFFORT = 6
 SMALLEST_ROUNDING = 1e-3
@@ -38,6 +39,21 @@ def _factor_of(band: np.ndarray, elements: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(banded.cholesky(own).T)
 
 
+def _steps(curvature: np.ndarray, relaxation: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The over-relaxed step for each unit of gradient, and its standard deviation."""
+    pull, spread = (1 - relaxation) / curvature, np.sqrt((1 - relaxation**2) / curvature)
+    return pull.astype(np.float32), spread.astype(np.float32)
+
+
+def _hats(rows: np.ndarray, reach: int, diagonal: np.ndarray, stop: np.ndarray) -> Hats:
+    """Only where the curve is smooth enough for a hat to go much further than an element can."""
+    centre = np.arange(HAT, len(rows) - HAT, _HAT_SPACING)
+    products, curvature = banded.hat_rows(rows, reach, centre, HAT)
+    useful = HAT * np.sqrt(diagonal[centre] / curvature) > _HAT_GAIN
+    centre, steps = centre[useful], _steps(curvature[useful], _OVER_RELAXATION[1][0])
+    return Hats(centre, products[useful], *steps, np.searchsorted(centre, np.append(0, stop)))
+
+
 def _model(problem: Problem) -> Model:
     n, days = len(problem.mean), len(problem.start)
     start, stop = np.asarray(problem.start, np.int64), np.asarray(problem.stop, np.int64)
@@ -49,17 +65,18 @@ def _model(problem: Problem) -> Model:
     np.copyto(record[:days], recorded, where=np.isfinite(recorded), casting="same_kind")
     diagonal = problem.precision_band[:, 0]
     coupling = np.abs(problem.precision_band[:, 1:2]).sum(axis=1) / diagonal
-    relaxation = np.interp(coupling, *_OVER_RELAXATION)
+    pull, spread = _steps(diagonal, np.interp(coupling, *_OVER_RELAXATION))
+    rows = banded.aligned_rows(np.ascontiguousarray(problem.precision_band, float))
     excess, rounding = np.zeros((n, 2), np.float32), 0.0
     if (thermometer := problem.thermometer) is not None:
         excess[:, 0], excess[:, 1] = thermometer.excess_above, thermometer.excess_below
         rounding = max(float(thermometer.rounding), SMALLEST_ROUNDING)
     return Model(
-        rows=banded.aligned_rows(np.ascontiguousarray(problem.precision_band, float)),
+        rows=rows,
         reach=problem.precision_band.shape[1] - 1,
         mean=np.array(problem.mean, np.float32),
-        pull=((1 - relaxation) / diagonal).astype(np.float32),
-        spread=np.sqrt((1 - relaxation**2) / diagonal).astype(np.float32),
+        pull=pull,
+        spread=spread,
         sd=np.sqrt(1 / diagonal).astype(np.float32),
         first_day=np.where(outside, days, first_day).astype(np.uint32),
         last_day=np.where(outside, days, last_day).astype(np.uint32),
@@ -69,6 +86,7 @@ def _model(problem: Problem) -> Model:
         excess=np.maximum(excess, np.float32(1e-4)),
         free=np.flatnonzero(outside),
         free_factor=_factor_of(problem.precision_band, np.flatnonzero(outside)),
+        hats=_hats(rows, problem.precision_band.shape[1] - 1, diagonal, stop),
         rounding=rounding,
         normals=_normal_table(),
     )
@@ -105,7 +123,7 @@ def _start_chain(model: Model, x: np.ndarray, state: np.ndarray) -> Chain:
     _stretch(x, model.start, model.stop, model.record)
     return Chain(
         x=x,
-        gradient=np.zeros(len(x) + model.rows.shape[1], np.float32),
+        gradient=np.zeros(len(x) + model.hats.rows.shape[1], np.float32),
         holder=np.full(model.record.shape, -1, np.int64),
         level=model.record.copy(),
         score=np.zeros(model.record.shape),

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xr_tobs.compiled import inner_loop
-from xr_tobs.sampling.banded import LANES, add_row
+from xr_tobs.sampling.banded import LANES, add_aligned, add_row
 
+HAT = 5  # elements from its peak to its foot
 SWAPS = 4  # proposed for each extreme in each sweep
 NORMAL_BITS = 12
 _FARTHEST_RIVAL = (
@@ -26,6 +27,16 @@ _INFEASIBLE_SLOPE = 200.0  # per degree: lets a chain that starts outside the re
 
 
 Number = Any  # a scalar whose width numba infers; the moves keep to float32 and unsigned indices for speed
+
+
+class Hats(NamedTuple):
+    """Triangular directions, which move a smooth curve as single elements cannot."""
+
+    centre: np.ndarray  # (hats,) rising
+    rows: np.ndarray  # from banded.hat_rows
+    pull: np.ndarray  # (hats,) as for an element
+    spread: np.ndarray  # (hats,)
+    first: np.ndarray  # (days + 1,) each day's first hat
 
 
 class Model(NamedTuple):
@@ -45,6 +56,7 @@ class Model(NamedTuple):
     excess: np.ndarray  # (n, 2)
     free: np.ndarray  # the elements that are in no day
     free_factor: np.ndarray  # (free, reach + 1); [a, k] is L[a + k, a], where L Lᵀ is their own precision
+    hats: Hats
     rounding: float  # 0 pins the extremes to the record
     normals: np.ndarray  # (2 ** NORMAL_BITS,) equally likely values of a standard normal
 
@@ -199,6 +211,26 @@ def _update_elements(model: Model, chain: Chain, begin: int, end: int) -> None:
             add_row(chain.gradient, model.rows, signed, step)
         elif model.rounding > 0 and _possible(model, first, new) and _possible(model, last, new):
             _try_values(model, chain, signed, new, signed, new)
+
+
+@inner_loop
+def _update_hats(model: Model, chain: Chain, day: int) -> None:
+    """Over-relax along each hat, unless that would change an extreme."""
+    x, level, hats = chain.x, chain.level, model.hats
+    for hat in range(hats.first[day], hats.first[day + 1]):
+        centre, slope, inside = hats.centre[hat], np.float32(0), True
+        for k in range(1 - HAT, HAT):
+            slope += np.float32(HAT - abs(k)) * chain.gradient[np.uint64(centre + k + model.reach)]
+        step = hats.spread[hat] * _normal(model, chain) - hats.pull[hat] * slope
+        for k in range(1 - HAT, HAT):
+            i = np.uint64(centre + k)
+            first, last, new = model.first_day[i], model.last_day[i], x[i] + np.float32(HAT - abs(k)) * step
+            inside &= max(x[i], new) < min(level[first, 0], level[last, 0])
+            inside &= min(x[i], new) > max(level[first, 1], level[last, 1])
+        if inside:
+            for k in range(1 - HAT, HAT):
+                x[np.uint64(centre + k)] += np.float32(HAT - abs(k)) * step
+            add_aligned(chain.gradient, hats.rows, hat, centre - HAT + 1, step)
 
 
 @inner_loop
@@ -396,6 +428,7 @@ def refresh(model: Model, chain: Chain) -> None:
 def _update_day(model: Model, chain: Chain, day: int, hard: bool) -> None:
     begin = max(model.start[day], model.stop[day - 1]) if day else model.start[0]  # a reset is updated once
     _update_elements(model, chain, begin, model.stop[day])
+    _update_hats(model, chain, day)
     for side in range(2):
         if chain.holder[day, side] >= 0:
             _swap_extreme(model, chain, day, side)

@@ -3,10 +3,10 @@
 Every neighbour enters as an hourly curve: its readings, or else an imputation with a variance of its own.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import binary_closing, gaussian_filter1d
+from scipy.ndimage import binary_closing
 
 from xr_tobs.correction.model import curves, variability
 from xr_tobs.correction.model.choice import with_sound_clocks
@@ -14,60 +14,75 @@ from xr_tobs.correction.model.flags import Basis, Skipped, Status
 from xr_tobs.correction.model.prior import MARGIN_DAYS, Neighbours, Prior
 from xr_tobs.correction.model.record import AT_OBS
 from xr_tobs.correction.model.scene import Scene
-from xr_tobs.gp.climate import running_mean
+from xr_tobs.correction.model.typical import Typical
 from xr_tobs.gp.conditioning import condition
 from xr_tobs.gp.lattice import to_lattice
 from xr_tobs.gp.screening import wrong_values
 from xr_tobs.gp.sites import Sites
 
-import os
-
-E = lambda k, d: float(os.environ.get(k, d))
-# The weight of typical weather beside the neighbours, by basis; beside hourly stations, by km to the nearest.
-_TYPICAL_WEIGHT = {
-    Basis.SPARSE_STATIONS: E("WS", 0.3),
-    Basis.GRID: E("WG", 0.4),
-    Basis.DAILY_NEIGHBOURS: E("WD", 0.5),
-}
-_TYPICAL_WEIGHT_BY_KM = ((E("K0", 100), 400), (0, E("WH", 0.6)))
-_PASSED_ON = E("KAP", 0.7)  # the share of an imputed curve's variance that reaches the target
+# The weight of typical weather beside the neighbours' opinion: by km to the nearest, and at least, by basis.
+_TYPICAL_WEIGHT_BY_KM = ((100, 400), (0, 0.6))
+_TYPICAL_WEIGHT = {Basis.SPARSE_STATIONS: 0.3, Basis.GRID: 0.55, Basis.DAILY_NEIGHBOURS: 0.55}
+_DAILY_DOUBT = 2.5  # times a daily curve's variance, since it shares much of its guesswork with the target's
 _ENOUGH_HOURLY = 2  # stations, beside which a sparse one's gaps are left as they are
 
 
-def _basis(hourly: np.ndarray, present: np.ndarray, sites: Sites) -> np.ndarray:
-    """For each hour, from (site, hour) masks."""
-    kinds = [hourly[~sites.gridded], present[~sites.gridded], present[sites.gridded]]
+@dataclass(frozen=True)
+class _Curves:
+    """The neighbours, each a row of these (site, hour) arrays."""
+
+    sites: Sites
+    values: np.ndarray
+    variance: np.ndarray  # zero for a reading
+    hourly: np.ndarray  # the readings of those that report about every hour
+    basis: np.ndarray  # (hour,)
+
+
+def _from_readings(sites: Sites, values: np.ndarray, typical: Typical) -> _Curves:
+    hourly, variance = curves.is_hourly(values), np.zeros(values.shape)
+    thin = hourly[~sites.gridded].sum(axis=0) < _ENOUGH_HOURLY
+    sparse = np.flatnonzero((np.isfinite(values) & ~hourly & thin).sum(axis=1) >= 24)
+    for row, curve in zip(sparse, curves.filled(values[sparse], typical), strict=True):
+        gaps = thin & np.isnan(values[row])
+        values[row, gaps], variance[row, gaps] = curve.mean[gaps], curve.variance[gaps]
+    present = np.isfinite(values)
+    kinds = hourly[~sites.gridded], present[~sites.gridded], present[sites.gridded]
     around = [binary_closing(np.pad(kind.any(axis=0), 3), np.ones(4))[3:-3] for kind in kinds]
-    return np.select(around, [Basis.HOURLY_STATIONS, Basis.SPARSE_STATIONS, Basis.GRID], Basis.RECORD_ALONE)
+    basis = np.select(around, [Basis.HOURLY_STATIONS, Basis.SPARSE_STATIONS, Basis.GRID], Basis.RECORD_ALONE)
+    return _Curves(sites, values, variance, hourly, basis)
 
 
-def _neighbours(
-    scene: Scene,
-    prior: Prior,
-    sites: Sites,
-    lattice: np.ndarray,
-    variance: np.ndarray,
-    hourly: np.ndarray,
-    basis: np.ndarray,
-    screened: np.ndarray,
-) -> Neighbours:
-    """``sites`` are the rows of the lattice; ``hourly`` marks its real hourly values."""
-    sites, ones = scene.site + sites, np.ones(lattice.shape[1])
-    given = condition(scene.kernel, scene.parameters, sites, lattice)
-    km, present = sites.separation_km[0, 1:, None], np.isfinite(lattice)
+def _with_daily(known: _Curves, scene: Scene, prior: Prior) -> _Curves:
+    """Daily neighbours speak for the hours for which nothing better does."""
+    record, blind = scene.record, known.basis == Basis.RECORD_ALONE
+    wanted = blind[prior.index(record.readings(12.0))] & np.isfinite(record.values[:, :AT_OBS]).any(axis=1)
+    for neighbour in curves.chosen_daily(scene, wanted):
+        curve = curves.imputed(neighbour, prior, scene.cycle_lag)
+        if (own := blind & np.isfinite(curve.mean)).any():
+            known = _Curves(
+                known.sites + neighbour.site,
+                np.vstack([known.values, np.where(own, curve.mean, np.nan)]),
+                np.vstack([known.variance, _DAILY_DOUBT * curve.variance]),
+                np.vstack([known.hourly, np.zeros_like(own)]),
+                np.where(own, Basis.DAILY_NEIGHBOURS, known.basis),
+            )
+    return known
+
+
+def _opinion(scene: Scene, typical: Typical, known: _Curves, screened: np.ndarray) -> Neighbours:
+    sites, basis, ones = scene.site + known.sites, known.basis, np.ones(len(screened))
+    given = condition(scene.kernel, scene.parameters, sites, known.values)
+    km, present = sites.separation_km[0, 1:, None], np.isfinite(known.values)
     nearness = present / (km + 20) ** 2
-    doubt = _PASSED_ON * (nearness * variance).sum(axis=0) / (nearness.sum(axis=0) + 1e-30)
+    doubt = (nearness * known.variance).sum(axis=0) / (nearness.sum(axis=0) + 1e-30)
     widening = np.sqrt(1 + doubt / given.autocovariance[given.pattern, 0])
     if not scene.adaptive:
         return Neighbours(sites, given, widening, ones, 0 * ones, basis, screened)
 
-    given = replace(given, innovations=np.where(hourly, given.innovations, np.nan))
-    values, innovations = variability.scales(given, sites) if hourly.any() else (ones, ones)
-    unmeasured = (basis == Basis.SPARSE_STATIONS) | (basis == Basis.DAILY_NEIGHBOURS)
-    values, innovations = (
-        np.where(unmeasured, prior.typical.roughness, values),
-        np.where(unmeasured, 1, innovations),
-    )
+    measured = replace(given, innovations=np.where(known.hourly, given.innovations, np.nan))
+    values, innovations = variability.scales(measured, sites) if known.hourly.any() else (ones, ones)
+    imputed = (basis == Basis.SPARSE_STATIONS) | (basis == Basis.DAILY_NEIGHBOURS)
+    values, innovations = np.where(imputed, typical.roughness, values), np.where(imputed, 1, innovations)
     weight = np.interp(np.where(present, km, np.inf).min(axis=0), *_TYPICAL_WEIGHT_BY_KM) * present.any(
         axis=0
     )
@@ -85,35 +100,10 @@ def build_prior(scene: Scene) -> Prior:
     if scene.hourly_only and not chosen:
         raise Skipped(Status.NO_NEIGHBOUR, note or "no hourly neighbour in range has data")
     prior = curves.alone(scene.site, record, first_hour, count, scene.cycle_lag)
-    prior = replace(
-        prior, adaptive=scene.adaptive, hourly_only=scene.hourly_only, clock_note=note, clock_misfit=misfit
+    wrong = wrong_values(lattice[chosen])
+    known = _from_readings(candidates.sites[chosen], np.where(wrong, np.nan, lattice[chosen]), prior.typical)
+    known = known if scene.hourly_only else _with_daily(known, scene, prior)
+    near = (
+        _opinion(scene, prior.typical, known, wrong.any(axis=0)) if np.isfinite(known.values).any() else None
     )
-
-    sites, wrong = candidates.sites[chosen], wrong_values(lattice[chosen])
-    hourly = curves.is_hourly(lattice[chosen]) & ~wrong
-    lattice, variance = np.where(wrong, np.nan, lattice[chosen]), np.zeros(wrong.shape)
-    thin = hourly[~sites.gridded].sum(axis=0) < _ENOUGH_HOURLY
-    sparse = np.flatnonzero((np.isfinite(lattice) & ~hourly & thin).sum(axis=1) >= 24)
-    for row, curve in zip(
-        sparse, curves.filled(lattice[sparse], prior.typical) if len(sparse) else [], strict=True
-    ):
-        gaps = thin & np.isnan(lattice[row])
-        lattice[row, gaps], variance[row, gaps] = curve.mean[gaps], curve.variance[gaps]
-    basis = _basis(hourly, np.isfinite(lattice), sites)
-
-    blind = basis == Basis.RECORD_ALONE
-    wanted = blind[prior.index(record.readings(12.0))] & np.isfinite(record.values[:, :AT_OBS]).any(axis=1)
-    for neighbour in () if scene.hourly_only else curves.chosen_daily(scene, wanted):
-        curve = curves.imputed(neighbour, prior, scene.cycle_lag)
-        if (own := blind & np.isfinite(curve.mean)).any():
-            sites, basis = sites + neighbour.site, np.where(own, Basis.DAILY_NEIGHBOURS, basis)
-            lattice = np.vstack([lattice, np.where(own, curve.mean, np.nan)])
-            variance, hourly = (
-                np.vstack([variance, curve.variance]),
-                np.vstack([hourly, np.zeros(count, bool)]),
-            )
-    if not np.isfinite(lattice).any():
-        return prior
-    return replace(
-        prior, near=_neighbours(scene, prior, sites, lattice, variance, hourly, basis, wrong.any(axis=0))
-    )
+    return Prior(prior.site, prior.sky, prior.typical, near, scene.adaptive, scene.hourly_only, note, misfit)

@@ -8,18 +8,17 @@ the neighbours watched take part: on the others they do not even know the season
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from xr_tobs.compiled import compiled
 from xr_tobs.correction.model import copies, long_windows, outliers
-from xr_tobs.correction.model.expectation import Days, Expectation, expect
+from xr_tobs.correction.model.expectation import Days, expect
 from xr_tobs.correction.model.features import station_features
-from xr_tobs.correction.model.prior import Neighbours, Prior
 from xr_tobs.correction.model.flags import Basis
-from xr_tobs.correction.model.typical import Typical
-from xr_tobs.gp.pooling import Opinion
+from xr_tobs.correction.model.prior import Neighbours, Prior
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN
+from xr_tobs.correction.model.typical import Typical
 from xr_tobs.gp.autoregression import Autoregression
+from xr_tobs.gp.pooling import Opinion
 
 DRAWS = 32
 _DEPENDENCE = 2.0  # residuals of adjacent days and extremes are not independent

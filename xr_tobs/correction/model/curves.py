@@ -23,7 +23,7 @@ from xr_tobs.sampling.problem import Tuning
 
 _HOURLY_SHARE = 0.75  # of three days' hours, from which a station counts as hourly
 _LONGEST_FILLED_HOURS = 18
-_READING_SD = 0.1
+_READING_SD, _CYCLE_RIDGE, _LEVEL_HOURS = 0.1, 200.0, 120
 _DAILY_WANTED, _DAILY_MOST, _FEWEST_DAYS = 3, 6, 10
 _OTHER_HOUR = 0.6  # as if it were this much nearer: it sees what the target's window hides
 _CHAINS, _DRAWS, _QUICK = 2, 24, Tuning(warmup=24, thin=1)
@@ -53,18 +53,21 @@ def is_hourly(lattice: np.ndarray) -> np.ndarray:
 
 def filled(readings: np.ndarray, typical: Typical) -> list[Curve]:
     """The rows of a lattice, with typical weather between readings that are up to some hours apart."""
+    if not len(readings):
+        return []
     hours = np.arange(readings.shape[1])
     mean, residual = typical.at(typical.first_hour + 1.0 * hours)
     precision, curves = residual.precision_band(), []
     for row in readings:
         known = np.isfinite(row)
-        basis = np.column_stack([np.ones(len(row)), typical.cycle])[known]
-        usual = (
-            mean
-            + np.linalg.solve(basis.T @ basis + np.diag([1e-6, 200]), basis.T @ (row - mean)[known])[1]
-            * typical.cycle
+        design = np.column_stack([np.ones(len(row)), typical.cycle])[known]
+        _, gain = np.linalg.solve(
+            design.T @ design + np.diag([1e-6, _CYCLE_RIDGE]), design.T @ (row - mean)[known]
         )
-        total, count = (gaussian_filter1d(np.where(known, each, 0), 120) for each in (row - usual, 1.0))
+        usual = mean + gain * typical.cycle
+        total, count = (
+            gaussian_filter1d(np.where(known, each, 0), _LEVEL_HOURS) for each in (row - usual, 1.0)
+        )
         usual, band = usual + total / (count + 1e-9), precision.copy()
         band[known, 0] += _READING_SD**-2
         curve = usual + banded.solve(band, np.where(known, row - usual, 0) / _READING_SD**2)

@@ -23,11 +23,6 @@ from xr_tobs.gp.sites import Sites
 MARGIN_DAYS = 2  # of neighbours' data, beyond a scene's dates
 _WATCHED_HOURS = 12  # the farthest that a time may be from a neighbour's reading, on a day that they watched
 _FADING_HOURS = (2, 6)  # from a neighbour's reading, between which their opinion fades out
-import os
-
-_DISPLACED = float(
-    os.environ.get("DISP", 0.5)
-)  # how much of the neighbours' weight the typical weather's takes the place of
 
 
 @dataclass(frozen=True)
@@ -86,9 +81,7 @@ class Prior:
             return typical.at(times)
         if not weight.any():
             return neighbours
-        return pooled(
-            [neighbours, typical.at(times)], [self.presence(times) * (1 - _DISPLACED * weight), weight]
-        )
+        return pooled([neighbours, typical.at(times)], [1 - weight, weight])
 
     @cached_property
     def hours_from_data(self) -> np.ndarray:

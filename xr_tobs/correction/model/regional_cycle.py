@@ -30,7 +30,11 @@ def _lag(row: np.ndarray, sky: Sky) -> tuple[float, int]:
 def cycle_lag(sites: Sites, time: np.ndarray, values: np.ndarray, starts: np.ndarray) -> float:
     """Hours by which the cycle runs behind the shipped one. The arguments are those of ``fitting.fit``."""
     total, count, time = 0.0, 0, np.broadcast_to(time, values.shape)[:_STATIONS]
-    for run in np.split(starts.astype(int), np.flatnonzero(np.diff(starts) != CHUNK_HOURS) + 1) if len(starts) else []:
+    for run in (
+        np.split(starts.astype(int), np.flatnonzero(np.diff(starts) != CHUNK_HOURS) + 1)
+        if len(starts)
+        else []
+    ):
         lattice = to_lattice(time, values[:_STATIONS], run[0], len(run) * CHUNK_HOURS)
         for row, lat, lon in zip(lattice, sites.lat, sites.lon, strict=False):
             lag, days = _lag(row, Sky.over(run[0], len(row), lat, lon))

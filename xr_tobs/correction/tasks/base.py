@@ -8,8 +8,8 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from xr_tobs.conventions.clock import to_hours
-from xr_tobs.correction.model.flags import GRAVITY, Skipped, Status
 from xr_tobs.correction.model.bases import build_prior
+from xr_tobs.correction.model.flags import GRAVITY, Skipped, Status
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN
 from xr_tobs.correction.model.scene import Scene, Window

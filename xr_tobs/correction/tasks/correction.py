@@ -18,7 +18,9 @@ from xr_tobs.correction.tasks.remarks import missing_flags, remarked, which_days
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-_LENIENCY = 2.5  # times the tolerance, on days without hourly stations, whose own error is larger by as much
+# Days without hourly stations close by, where typical weather has more than this weight, have errors so much
+# larger that they are allowed some times the tolerance.
+_CLOSE, _LENIENCY = 0.1, 4.0
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +120,9 @@ class Correction(Job):
             outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
-            weights = needed / np.where(basis == Basis.HOURLY_STATIONS, 1, _LENIENCY)
+            weights = needed / np.where(
+                prior.typical_weight(record.readings(12.0))[:, None] < _CLOSE, 1, _LENIENCY
+            )
             drawn = NewExtremes(self.sampling, scene, courses, posteriors, spans, weights)
             if self.tolerance and not self.keep_samples:
                 draws = drawn.within(self.tolerance, outcome)

@@ -42,7 +42,13 @@ def marks(values: np.ndarray, daylight: np.ndarray) -> np.ndarray:
         padded[:, k : k + len(values)] for k in range(3)
     )
     changes = [high - high_before, low - low_before, high_after - high, low_after - low]
-    spans = [high_before - low_before, high - low, high_after - low_after, high - low_before, high_before - low]
+    spans = [
+        high_before - low_before,
+        high - low,
+        high_after - low_after,
+        high - low_before,
+        high_before - low,
+    ]
     extremes = np.array(
         [
             *(1.5 * np.tanh(each / usual_change / 2) for each in changes),
@@ -64,4 +70,6 @@ def daily_evidence(values: np.ndarray, daylight: np.ndarray, solar_hours: np.nda
     """Shape (day, 2, hour), at the (day, hour) solar times: as written, and with the maximum a day early."""
     network = _read(WEIGHTS)
     terms = (network.hidden(marks(values, daylight)) @ network.outer).reshape(len(values), 2, -1)
-    return terms @ daily_harmonics(solar_hours.ravel(), HARMONICS).reshape(*solar_hours.shape, -1).swapaxes(1, 2)
+    return terms @ daily_harmonics(solar_hours.ravel(), HARMONICS).reshape(*solar_hours.shape, -1).swapaxes(
+        1, 2
+    )
