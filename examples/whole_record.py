@@ -55,16 +55,16 @@ records = records.drop_vars("utc_offset", errors="ignore").assign_coords(timezon
 daily = records.sel(station=[STATION])
 fit = daily.tobs.fit_gp(daily_neighbours=records)
 
-# The time on file where there is one; else the hour that the data show; else the next hour that is known.
-hours = daily.obs_hour.squeeze("station").to_series()
-unfiled = hours.isna() & daily.tasmax.squeeze("station").to_series().notna()
-if unfiled.any():
-    hours = hours.fillna(fit.tobs.detect_changes(prior="file").obs_hour.squeeze("station").to_series())
-hours = hours.bfill().ffill()
-if unfiled.any():
-    print(f"{unfiled.sum()} days have no hour on file. Median hour taken: {hours[unfiled].median():g}.")
+# The time on file, unless there is none or the data rule it out; failing both, the next hour that is known.
+changes = fit.tobs.detect_changes(prior="file").squeeze("station")
+print(
+    changes.tobs.segments()[["start", "end", "obs_hour", "dating", "obs_hour_on_file"]].to_string(index=False)
+)
+on_file = changes.obs_hour_on_file.where(~changes.disagrees_with_file)
+hours = on_file.fillna(changes.obs_hour).to_series().bfill().ffill().to_xarray()
+hours = hours.assign_coords(dating=changes.dating.variable)
 
-midnight = fit.tobs.correct(hour=hours.to_xarray(), to="midnight", seed=0)
+midnight = fit.tobs.correct(hour=hours, to="midnight", seed=0)
 xr_tobs.write_netcdf(midnight, "whole_record.nc", overwrite=True)
 
 both = pd.DataFrame({"as recorded": mean_temperature(daily), "corrected": mean_temperature(midnight)})

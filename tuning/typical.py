@@ -2,9 +2,9 @@
 
 python -m tuning.typical
 
-The seasonal coefficients maximise the likelihood of stretches of hourly readings. The local ones start so too,
-and then maximise it given the daily record, which is the question that they will be asked: the gradient of
-that is the readings' own, less that of draws which honour the record.
+The seasonal coefficients maximise the likelihood of stretches of hourly readings. The local ones start so,
+and then maximise it given the daily record, which is the question that they will be asked: the gradient
+of that is the readings' own, less that of draws which honour the record.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _DRAWN_DAYS, _DRAWS = 16, 4
 
 
 def _start(traits: int) -> Coefficients:
-    """A daily cycle and cloud that grow with the range, and weather that grows with the day-to-day change."""
+    """A cycle and cloud that grow with the range, and weather that grows with the daily change."""
     size, shape = np.zeros((traits, 8)), np.zeros((7, SHAPING, 8))
     size[0], size[1, [0, 5, 6, 7]], size[2, 1:4] = np.log([3, 1.5, 2, 0.8, 0.5, 1, 0.5, 0.4]), 1, 1
     shape[0, 0, 1:5] = shape[2, 0, [0, 5]] = shape[[1, 4], 0, [6, 7]] = 1

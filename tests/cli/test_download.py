@@ -32,7 +32,7 @@ def test_a_box_with_negative_edges(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--years 2015", "ids or --bbox WEST SOUTH EAST NORTH"),
+        ("--years 2015", "ids or --bbox (west, south, east, north)"),
         ("USC00000001 --years 2016-2015", "not a year"),
         ("USC00000001 --years 9015", "--years must be"),
         ("--bbox -93 43 -91 45 --years 2015 --max-stations 1", "raise --max-stations"),

@@ -64,7 +64,7 @@ def test_refused_before_any_file_is_read(here, cli, monkeypatch, options, messag
         ("unclear.csv --hourly hourly.csv", "--day-first or --month-first"),
         ("unclear.csv --day-first --hourly hourly.csv", "--units degC"),
         (f"{FILES} --select nobody", "--select"),
-        (f"{FILES} --max-distance-km 0.5", "--max-distance-km"),
+        (f"{FILES} --max-distance-km 0.5 --require hourly", "--max-distance-km"),
         (f"{FILES} --neighbours 99", "--neighbours may be at most"),
         (f"{FILES} --lazy", "--lazy needs"),
         (f"{FILES} --params daily.csv", "--params"),

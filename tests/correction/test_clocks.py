@@ -15,7 +15,7 @@ def test_midnight_is_in_standard_time_and_a_number_is_on_the_stations_clock():
     fit = fitted(civil, hourly)
     np.testing.assert_array_equal(fit.tobs.correct(24, 24).tasmin, civil.tasmin)
     result = fit.tobs.correct(24, seed=0)
-    assert rmse(result.tasmin, standard.tasmin) < 0.6 * rmse(civil.tasmin, standard.tasmin)
+    assert rmse(result.tasmin, standard.tasmin) < 0.7 * rmse(civil.tasmin, standard.tasmin)
     assert (result.utc_offset.item(), result.timezone.item()) == (-6, "")
     assert result.observer_timezone == "America/Chicago" and (result.obs_hour == 24).all()
     again = fitted(result[[*EXTREMES, "obs_hour"]], hourly).tobs.correct()

@@ -76,5 +76,5 @@ def test_doubtful_values_outrank_missing_ones_in_the_status(fit):
     earlier = (earlier - 3).assign_coords(time=earlier.time - np.timedelta64(1000, "D"))
     record = xr.concat([earlier.map(lambda each: each.assign_attrs(units="degC")), fit[EXTREMES]], "time")
     longer = record.tobs.fit_gp(fit, params=fit)
-    assert quietly(longer.tobs.correct, 7, seed=0).status == Status.INCOMPLETE
-    assert quietly(longer.tobs.correct, 17, seed=0).status == Status.POOR_FIT
+    assert quietly(longer.tobs.correct, 7, seed=0, require="hourly").status == Status.INCOMPLETE
+    assert quietly(longer.tobs.correct, 17, seed=0, require="hourly").status == Status.POOR_FIT

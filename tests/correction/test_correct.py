@@ -129,12 +129,15 @@ def test_kept_samples_are_the_ones_summarised(hourly, morning):
     np.testing.assert_allclose(result.tasmin_samples.std("sample", ddof=1), result.tasmin_sd, atol=1e-4)
 
 
-def test_a_record_that_outlasts_its_neighbours_is_not_guessed(hourly, morning):
+def test_days_beyond_the_neighbours_are_left_out_if_hourly_data_are_required(hourly, morning):
+    fit = fitted(morning[0], hourly.isel(time=slice(60 * 24)))
     with pytest.warns(DataWarning, match="days were not corrected, for want of hourly neighbours"):
-        result = fitted(morning[0], hourly.isel(time=slice(60 * 24))).tobs.correct(7, seed=0).isel(station=0)
-    assert result.tasmin[:62].notnull().all() and result.tasmin[70:].isnull().all()
-    assert (result.tasmin_flag[62:] & Flag.NO_NEIGHBOUR > 0).all()
-    assert (result.tasmin_flag[70:] & Flag.NOT_COMPUTED > 0).all()
+        result = fit.tobs.correct(7, seed=0, require="hourly").isel(station=0)
+    assert result.tasmin[:57].notnull().all() and result.tasmin[59:].isnull().all()
+    assert (result.tasmin_flag[59:] & Flag.NOT_COMPUTED > 0).all() and (result.basis[59:] == 0).all()
+    with pytest.warns(DataWarning, match="days were not drawn"):
+        draws = fit.tobs.impute(7, 4, seed=0, require="hourly").tas
+    assert draws.sel(time="2015-03").notnull().all() and draws.sel(time="2015-05").isnull().all()
 
 
 def test_the_result_goes_into_xclim_cdo_and_the_cf_checker(morning, tmp_path):

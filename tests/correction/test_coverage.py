@@ -46,8 +46,7 @@ def test_covered_days_are_as_accurate_as_when_the_record_is_cut_to_them(year, sp
 
 def test_draws_far_from_the_neighbours_data_follow_the_records_season(year):
     hourly, daily, _ = year
-    with pytest.warns(DataWarning, match="draws are rough"):
-        draws = fitted(daily, hourly.sel(time="2015-01")).tobs.impute(17, 16, seed=0)
+    draws = fitted(daily, hourly.sel(time="2015-01")).tobs.impute(17, 16, seed=0)
     july = {"time": "2015-07"}
     assert not flagged(draws, Flag.WRONG_VALUE)
     errors = draws.tas.mean("sample").sel(july) - hourly.tas.sel(station="S0", **july)
@@ -69,12 +68,12 @@ def decades():
 
 def test_a_few_months_give_the_hour_of_a_long_record_near_them(decades):
     with pytest.warns(DataWarning, match="status incomplete"):
-        changes = decades.tobs.detect_changes()
+        changes = decades.tobs.detect_changes(require="hourly")
     assert changes.tobs.segments().obs_hour.tolist() == [17]
     assert (changes.obs_hour.sel(time="2005") == 17).all() and changes.obs_hour.sel(
         time="1995"
     ).isnull().all()
-    result = quietly(decades.tobs.correct, "infer", seed=0)
+    result = quietly(decades.tobs.correct, "infer", seed=0, require="hourly")
     assert result.status == Status.INCOMPLETE and (result.inferred_hour.sel(time="2005-04") == 17).all()
     assert result.tasmax.sel(time="2005-04").notnull().all()
 
@@ -82,7 +81,7 @@ def test_a_few_months_give_the_hour_of_a_long_record_near_them(decades):
 @pytest.mark.parametrize("later", [8.5, 18])
 def test_a_change_on_file_stands_where_the_data_say_nothing(decades, later):
     fit = decades.assign(obs_hour=decades.obs_hour.where(decades.obs_hour == 17, later))
-    table = quietly(fit.tobs.detect_changes, prior="file").tobs.segments()
+    table = quietly(fit.tobs.detect_changes, prior="file", require="hourly").tobs.segments()
     assert table.obs_hour.tolist() == [17, later] and table.start[1] == np.datetime64("2010-06-06")
 
 

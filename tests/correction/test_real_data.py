@@ -65,7 +65,7 @@ def test_two_winter_months_of_neighbours_serve_a_whole_years_record():
     record, truth = (station.tobs.to_daily(hour, closed=True) for hour in (17, 24))
     result = quietly(record.tobs.fit_gp(others.sel(time=slice("2015-02"))).tobs.correct, 17, seed=0)
     assert rmse(result.tasmax.sel(time=slice("2015-02")), truth.tasmax) < 0.75
-    assert not flagged(result, Flag.WRONG_VALUE) and result.status == Status.INCOMPLETE
+    assert not flagged(result, Flag.WRONG_VALUE) and result.status == Status.OK
 
 
 @pytest.mark.parametrize("network", ["minas2020", "rio_grande2020"])
@@ -77,15 +77,22 @@ def test_a_clean_real_thermometer_is_ok(network, hour):
 
 
 def test_the_command_line_and_python_agree_on_whole_volunteer_records(data_folder, tmp_path):
+    quick = ["--require", "hourly", "-q"]
     records, airports = data_folder / "ghcnd" / "upper_mississippi", data_folder / "hourly" / "iowa2015"
     assert (
-        main(["correct", str(records), "--hourly", str(airports), "-o", str(tmp_path / "out.nc"), "-q"]) == 0
+        main(["correct", str(records), "--hourly", str(airports), "-o", str(tmp_path / "out.nc"), *quick])
+        == 0
     )
     fit = quietly(lambda: xr_tobs.read_daily(records).tobs.fit_gp(xr_tobs.read_hourly(airports)))
-    result, written = quietly(fit.tobs.correct, seed=0), xr.load_dataset(tmp_path / "out.nc")
+    result, written = (
+        quietly(fit.tobs.correct, seed=0, require="hourly"),
+        xr.load_dataset(tmp_path / "out.nc"),
+    )
     for name in ("tasmax", "tasmin", "tasmax_sd", "tasmin_flag", "status"):
         np.testing.assert_allclose(written[name].T, result[name], atol=1e-5)
     alma = result.sel(station="USC00470124")
     assert alma.status == Status.INCOMPLETE and abs(alma.tasmax.sel(time="2016-01-01") + 1.1) < 1
-    table = quietly(fit.sel(station=["USC00470124"]).tobs.detect_changes, prior="file").tobs.segments()
+    table = quietly(
+        fit.sel(station=["USC00470124"]).tobs.detect_changes, prior="file", require="hourly"
+    ).tobs.segments()
     assert abs(table.obs_hour[0] - 19) <= 2 and table.start.iloc[-1] == np.datetime64("2019-06-06")

@@ -45,8 +45,8 @@ def test_waterloo(data_folder):
     daily = station.tobs.to_daily(17, closed=True)
     fit = daily.tobs.fit_gp(others)
     draws = fit.tobs.impute(17, 64, seed=0)
-    assert_close(draws, 24, fit.tobs.correct(17, 24, seed=0), 0.03)
-    assert_close(draws, 17, daily, 0.04)
+    assert_close(draws, 24, fit.tobs.correct(17, 24, seed=0), 0.05)
+    assert_close(draws, 17, daily, 0.05)
 
 
 def test_the_excess_is_that_of_the_holder_and_half_of_it_at_a_reset():

@@ -128,8 +128,8 @@ def test_a_clock_that_is_wrong_for_a_season_costs_only_that_season(hourly, daily
     spoilt.tas[1, season] = hourly.tas[1].shift(time=4)[season]
     with pytest.warns(DataWarning, match="its clock is about 4 h late"):
         result = fitted(daily, spoilt).tobs.correct(17, seed=0)
-    clean = fitted(daily, hourly).tobs.correct(17, seed=0)
-    assert result.status == Status.OK and rmse(result.tasmax, truth.tasmax) < 1.15 * rmse(
+    clean = fitted(daily, hourly.drop_sel(station="S1")).tobs.correct(17, seed=0)
+    assert result.status == Status.OK and rmse(result.tasmax, truth.tasmax) < 1.05 * rmse(
         clean.tasmax, truth.tasmax
     )
 

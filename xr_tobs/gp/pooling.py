@@ -15,7 +15,7 @@ class Opinion(NamedTuple):
 
 
 def pooled(opinions: Sequence[Opinion], weights: Sequence[np.ndarray]) -> Opinion:
-    """Each weight is the power of one element's step, given those before it, so it may vary along the curve."""
+    """Each weight is the power of one element's step, given those before it, so it may vary in time."""
     origin, n = opinions[0].mean, len(opinions[0].mean)
     band, pull = np.zeros((n, ORDER + 1)), np.zeros(n)
     for (mean, residual), weight in zip(opinions, weights, strict=True):

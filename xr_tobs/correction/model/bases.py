@@ -104,6 +104,8 @@ def build_prior(scene: Scene) -> Prior:
     known = _from_readings(candidates.sites[chosen], np.where(wrong, np.nan, lattice[chosen]), prior.typical)
     known = known if scene.hourly_only else _with_daily(known, scene, prior)
     near = (
-        _opinion(scene, prior.typical, known, wrong.any(axis=0)) if np.isfinite(known.values).any() else None
+        _opinion(scene, prior.typical, known, wrong.sum(axis=0) > 0)
+        if np.isfinite(known.values).any()
+        else None
     )
     return Prior(prior.site, prior.sky, prior.typical, near, scene.adaptive, scene.hourly_only, note, misfit)

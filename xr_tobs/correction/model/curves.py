@@ -86,7 +86,7 @@ def chosen_daily(scene: Scene, wanted: np.ndarray) -> Sequence[DailyNeighbour]:
         other = abs((_usual_hour(neighbour.record) - usual + 12) % 24 - 12) > 3
         return float((scene.site + neighbour.site).separation_km[0, 1] * (_OTHER_HOUR if other else 1))
 
-    chosen, present, dates = [], np.zeros(len(wanted), int), to_hours(scene.record.dates)
+    chosen, present, dates = list[DailyNeighbour](), np.zeros(len(wanted), int), to_hours(scene.record.dates)
     for site, record in sorted(scene.daily_neighbours, key=remoteness):
         values = record.values[:, :AT_OBS]
         useful = np.isfinite(values).all(axis=1) & wanted

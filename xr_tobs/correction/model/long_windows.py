@@ -9,7 +9,7 @@ from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
 
 MOST_DAYS_UNREAD = 31  # a longer gap is taken for a closure
 # The share of an observer's gaps across which the thermometer ran on, and each share's prior probability.
-_SHARES, _SHARE_PRIOR = np.array([0.005, 0.2, 0.8, 0.995]), np.array([0.75, 0.1, 0.05, 0.1])
+_SHARES, _SHARE_PRIOR = np.array([0.005, 0.2, 0.8, 0.995]), np.array([0.9, 0.04, 0.02, 0.04])
 
 
 def _last_reading(record: Record) -> np.ndarray:

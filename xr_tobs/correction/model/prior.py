@@ -97,7 +97,7 @@ class Prior:
         return np.isfinite(spans).all(axis=1) & (blind[end + 1] == blind[start])
 
     def basis(self, record: Record) -> np.ndarray:
-        """For each date, the best basis that holds for half of its hours; NONE if hourly data are required."""
+        """For each date, the best basis that holds for half of its hours; NONE if that is not allowed."""
         basis = np.full(len(record.dates), Basis.RECORD_ALONE, np.int8)
         if self.near is not None:
             hours = self.index(record.readings(24.0)[:, None] - np.arange(24))

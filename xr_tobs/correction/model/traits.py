@@ -1,4 +1,4 @@
-"""What a daily record says of its climate and of each spell's weather, without knowing any hour's temperature."""
+"""What a daily record says of its climate and of each spell's weather."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -37,7 +37,7 @@ def _level(middle: np.ndarray) -> np.ndarray:
 
 
 def traits(high: np.ndarray, low: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each day the seasonal mean of (max + min) / 2, and the SEASONAL and LOCAL traits on a first axis."""
+    """For each day the seasonal mean of (max + min) / 2, and a row for each SEASONAL and LOCAL trait."""
     span = np.clip(high - low, 0, 35)
     usual_span = _seasonal(span, _USUAL_RANGE) + 0.01
     middle = np.where(np.isnan(low), high - usual_span / 2, np.where(np.isnan(high), low + usual_span / 2, 0))

@@ -2,8 +2,8 @@
 
     T(t) = level(t) + g_0(t) + Σ_c g_c(t) u_c(t),    g_c(t) = exp(x(t) · size_c) × f(t)ᵀ shape_c x'(t)
 
-The u_c are independent processes of unit variance, f holds the sun's shapes, x the day's length and the record's
-traits, and x' the first few of those. ``python -m tuning.typical`` writes the coefficients.
+The u_c are independent processes of unit variance, f holds the sun's shapes, x the day's length and the
+record's traits, and x' the first few of those. ``python -m tuning.typical`` writes the coefficients.
 """
 
 import json
@@ -83,7 +83,7 @@ class Sky:
         return cls(first_hour, lon - 15 * lag, *sun_shapes(first_hour, hours, lat, lon - 15 * lag))
 
     def describe(self, extremes: np.ndarray, middles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The level and the (hour, trait) table of (days, 2) extremes, whose windows centre on ``middles``."""
+        """The level and the (hour, trait) table of (days, 2) extremes, with windows around ``middles``."""
         level, table = traits(*extremes.T)
         hours = self.first_hour + np.arange(len(self.daylight))
         level, *columns = (np.interp(hours, middles, row) for row in (level, *table))
@@ -102,8 +102,8 @@ class Typical:
     def of(cls, sky: Sky, extremes: np.ndarray, middles: np.ndarray, local: bool = False) -> "Typical":
         """Without ``local`` it knows only the season, and so can judge a value or an hour.
 
-        With it, it follows each spell too. That counts nothing twice when the draws are then held to the record,
-        since the traits are a function of the record.
+        With it, it follows each spell too. That counts nothing twice when the draws are then held to the
+        record, since the traits are a function of the record.
         """
         fitted = _read(COEFFICIENTS)["local" if local else "seasonal"]
         level, table = sky.describe(extremes, middles)

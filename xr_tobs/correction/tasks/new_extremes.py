@@ -17,7 +17,7 @@ _LIGHT = 0.35  # of the usual sweeps between draws: a mean gains more from many 
 
 
 class NewExtremes:
-    """``spans`` are the new windows, shape (2, days, 2), and ``weights`` how much each (days, 2) error counts."""
+    """``spans`` are the new windows, shape (2, days, 2), and ``weights`` those of the (days, 2) errors."""
 
     def __init__(
         self,
