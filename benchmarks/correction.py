@@ -19,6 +19,7 @@ from benchmarks.baselines import Case
 from benchmarks.networks import SHORT, load_network
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
+from tuning.folds import left_out
 from xr_tobs.conventions.clock import to_hours
 
 HOURS = (7, 17)
@@ -83,7 +84,11 @@ def score_station(
     if not others.sizes["station"]:
         return []
     times = to_hours(station.tas.isel(station=0).dropna("time").time.values)
-    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings(action="ignore"):
+    with (
+        dask.config.set(scheduler="synchronous"),
+        warnings.catch_warnings(action="ignore"),
+        left_out(network, name),
+    ):
         for hour in HOURS:
             record = observe(station, hour)
             fit = record.tobs.fit_gp(others, params=fit, max_distance_km=1000)

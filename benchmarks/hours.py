@@ -18,6 +18,7 @@ import xr_tobs
 from benchmarks.networks import SHORT, data_folder, load_network
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
+from tuning.folds import left_out
 
 HOURS = (7, 17, 24)
 # Real records, the hourly network beside them, and the year that they share.
@@ -57,7 +58,11 @@ def _step(record: xr.Dataset, truth: xr.Dataset, date: np.datetime64) -> float:
 def score_station(network: str, name: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     station, others = withhold(load_network(network), name)
     verdicts, fit, row = [], None, {"network": network, "false": 0, "years": 0.0}
-    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings(action="ignore"):
+    with (
+        dask.config.set(scheduler="synchronous"),
+        warnings.catch_warnings(action="ignore"),
+        left_out(network, name),
+    ):
         for hour in HOURS:
             fit = observe(station, hour).tobs.fit_gp(others, params=fit)
             present = fit.tasmax.isel(station=0).notnull()

@@ -16,8 +16,9 @@ import xarray as xr
 from benchmarks.networks import load_year, network_names
 from benchmarks.observers import observe, withhold
 from benchmarks.report import show
-from xr_tobs import InputError
+from tuning.folds import left_out
 from xr_tobs.correction.model.flags import Flag, Status
+from xr_tobs.geometry import distances_km
 
 EXTREMES = ["tasmax", "tasmin"]
 
@@ -45,11 +46,11 @@ def main() -> None:
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings(action="ignore"):
         for name in network_names():
             network = load_year(name)
-            for station in network.station.values[:: 5 if network.sizes["station"] > 12 else 1]:
-                try:
-                    rows += [row | {"network": name} for row in _rows(*withhold(network, station))]
-                except InputError:  # it has no neighbour in range
-                    continue
+            for station in network.station.values[:: 5 if network.sizes["station"] > 12 else 2]:
+                target, others = withhold(network, station)
+                if distances_km(target.lat, target.lon, others.lat, others.lon).min() < 400:
+                    with left_out(name, station):
+                        rows += [row | {"network": name} for row in _rows(target, others)]
     groups = pd.DataFrame(rows).groupby("network")
     show("Observers at 07:00 and 17:00", groups.mean().assign(cases=groups.size()), 3)
 

@@ -21,7 +21,7 @@ def test_the_gradient_is_that_of_a_dense_likelihood():
         return -multivariate_t(mean, covariance * 6 / 8, df=8).logpdf(curve)
 
     found = gradient(model, curve[None, None], sun[None], traits[None], np.ones(1), nu=8)
-    for values, slopes, index in zip(model, found, [(1, 2), (2, 1, 5), 3], strict=True):
+    for values, slopes, index in zip(model[:3], found[:3], [(1, 2), (2, 1, 5), 3], strict=True):
         before = loss()
         values[index] += 1e-5
         np.testing.assert_allclose(slopes[index], (loss() - before) / 1e-5, rtol=0.01)

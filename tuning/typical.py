@@ -4,7 +4,8 @@ python -m tuning.typical
 
 The seasonal coefficients maximise the likelihood of stretches of hourly readings. The local ones start so,
 and then maximise it given the daily record, which is the question that they will be asked: the gradient
-of that is the readings' own, less that of draws which honour the record.
+of that is the readings' own, less that of draws which honour the record. Last, the cycle's delay is set
+so that the corrected means are unbiased.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,9 @@ from xr_tobs.sampling import gibbs
 from xr_tobs.sampling.problem import Problem, Thermometer, Tuning
 
 _LENGTH = 48  # hours in a stretch
-_DRAWN_DAYS, _DRAWS = 16, 4
+_DRAWN_HOURS, _DRAWS = 16 * 24 + 1, 4
+_SIGNS = np.append(1, np.full(_DRAWS, -1 / _DRAWS))  # the readings less the mean of the draws
+_DELAY_TRAITS = 3  # from the first, on which the cycle's delay depends
 
 
 def _start(traits: int) -> Coefficients:
@@ -33,13 +36,13 @@ def _start(traits: int) -> Coefficients:
     size[0], size[1, [0, 5, 6, 7]], size[2, 1:4] = np.log([3, 1.5, 2, 0.8, 0.5, 1, 0.5, 0.4]), 1, 1
     shape[0, 0, 1:5] = shape[2, 0, [0, 5]] = shape[[1, 4], 0, [6, 7]] = 1
     shape[[3, 6], 0, [6, 7]] = -1
-    return Coefficients(size, shape, np.log([120, 14, 3, 1, 30, 8, 6]))
+    return Coefficients(size, shape, np.log([120, 14, 3, 1, 30, 8, 6]), np.zeros(_DELAY_TRAITS))
 
 
 def gradient(
     model: Coefficients, curves: np.ndarray, sun: np.ndarray, traits: np.ndarray, signs: np.ndarray, nu: float
 ) -> Coefficients:
-    """Of minus the Student-t log-likelihoods of (stretch, curve, hour) departures, summed with these signs."""
+    """Of minus the Student-t log-likelihoods of (stretch, curve, hour) departures, with these signs."""
     size, shape = model.factors(sun, traits)
     g, length = (size * shape).astype(np.float32), curves.shape[-1]
     ages = np.abs(np.subtract.outer(range(length), range(length))) / np.exp(model.log_hours)[:, None, None]
@@ -65,6 +68,7 @@ def gradient(
         np.array(
             [(own * ((core * slope) @ own)).sum() / 2 for own, slope in zip(terms, slopes, strict=True)]
         ),
+        0 * model.delay,
     )
 
 
@@ -87,24 +91,44 @@ def _marginal(years: list[Year], model: Coefficients, rng: np.random.Generator) 
     return gradient(model, curves[:, None], sun, traits, np.ones(1), nu=8)
 
 
+def _drawn(year: Year, part: slice, model: Coefficients, rng: np.random.Generator) -> np.ndarray:
+    """The readings' departures, then those of some draws that honour their record."""
+    level, hours = year.level[part], part.stop - part.start
+    cycle, envelopes = model.curves(year.sun[part], year.traits[part])
+    process = modulated(np.arange(hours), envelopes, np.exp(model.log_hours), SMOOTH, NOISE)
+    days, start = sliding_window_view(level + year.departure[part], 25)[::24], np.arange(0, hours - 1, 24)
+    exact = Thermometer(np.full(hours, 0.02), np.full(hours, 0.02), 0.3)
+    problem = Problem(
+        level + cycle, process.precision_band(), start, start + 25, days.max(1), days.min(1), exact
+    )
+    seed = np.random.SeedSequence(int(rng.integers(2**32)))
+    (draws,) = gibbs.sample(problem, chains=_DRAWS, draws=1, seed=seed, tuning=Tuning(warmup=50))
+    return np.vstack([year.departure[part], draws.reshape(_DRAWS, -1) - level])
+
+
 def _conditional(years: list[Year], model: Coefficients, rng: np.random.Generator) -> Coefficients:
-    parts, hours = [], 24 * _DRAWN_DAYS + 1
-    for year, part in (_spell(years, hours, 24, rng) for _ in range(6)):
-        sun, traits, level = year.sun[part], year.traits[part], year.level[part]
-        cycle, *envelopes = np.multiply(*model.factors(sun, traits)).T
-        process = modulated(np.arange(hours), np.array(envelopes), np.exp(model.log_hours), SMOOTH, NOISE)
-        days, start = sliding_window_view(level + year.departure[part], 25)[::24], np.arange(0, hours - 1, 24)
-        exact = Thermometer(np.full(hours, 0.02), np.full(hours, 0.02), 0.3)
-        problem = Problem(
-            level + cycle, process.precision_band(), start, start + 25, days.max(1), days.min(1), exact
-        )
-        seed = np.random.SeedSequence(int(rng.integers(2**32)))
-        (draws,) = gibbs.sample(problem, chains=2, draws=_DRAWS // 2, seed=seed, tuning=Tuning(thin=10))
-        curves = np.vstack([year.departure[part], draws.reshape(_DRAWS, -1) - level])
-        index = rng.integers(24) + np.arange(0, hours - _LENGTH - 24, 36)[:, None] + np.arange(_LENGTH)
-        parts.append((curves[:, index].swapaxes(0, 1), sun[index], traits[index]))
-    signs = np.append(1, np.full(_DRAWS, -1 / _DRAWS))
-    return gradient(model, *map(np.concatenate, zip(*parts, strict=True)), signs, nu=30)
+    parts = []
+    for year, part in (_spell(years, _DRAWN_HOURS, 24, rng) for _ in range(6)):
+        index = rng.integers(24) + np.arange(0, _DRAWN_HOURS - _LENGTH - 24, 36)[:, None] + np.arange(_LENGTH)
+        curves = _drawn(year, part, model, rng)[:, index].swapaxes(0, 1)
+        parts.append((curves, year.sun[part][index], year.traits[part][index]))
+    return gradient(model, *map(np.concatenate, zip(*parts, strict=True)), _SIGNS, nu=30)
+
+
+def _bias_left(years: list[Year], model: Coefficients, rng: np.random.Generator) -> list[np.ndarray]:
+    """The slope for the delay of the daily cycle.
+
+    Real weather is not Gaussian, so the likeliest coefficients leave part of the hour's bias in place. A
+    later cycle makes the draws find more of what is counted twice.
+    """
+    slope = np.zeros(len(model.delay))
+    for year, part in (_spell(years, _DRAWN_HOURS, 24, rng) for _ in range(8)):
+        if 3 < year.solar_hour < 21:
+            curves = (_drawn(year, part, model, rng) + year.level[part])[:, round(24 - year.solar_hour) :]
+            days = sliding_window_view(curves, 25, axis=1)[:, ::24]
+            shortfall = _SIGNS @ (days.max(axis=2) + days.min(axis=2)).mean(axis=1)
+            slope += year.traits[part, : len(slope)].mean(axis=0) * shortfall * np.sign(year.solar_hour - 12)
+    return [slope]
 
 
 def _improve(model: Coefficients, slope: Callable[..., Coefficients], steps: int, rate: float) -> None:
@@ -116,7 +140,7 @@ def _improve(model: Coefficients, slope: Callable[..., Coefficients], steps: int
         own.shape[:, 1:] += 1.5 * model.shape[:, 1:]
         return own
 
-    descend(model, slopes, steps, (rate, rate / 2, rate))
+    descend(model, slopes, steps, (rate, rate / 2, rate, 0))
 
 
 def fit(years: list[Year], path: Path) -> None:
@@ -125,6 +149,7 @@ def fit(years: list[Year], path: Path) -> None:
     local = Coefficients(np.pad(seasonal.size, ((0, len(LOCAL)), (0, 0))), *map(np.copy, seasonal[1:]))
     _improve(local, partial(_marginal, years), 300, 0.03)
     _improve(local, partial(_conditional, years), 600, 0.02)
+    descend([local.delay], partial(_bias_left, years, local), 400, [0.01])
     write(path, {"seasonal": seasonal._asdict(), "local": local._asdict()})
 
 

@@ -80,10 +80,13 @@ def test_neighbours_that_start_in_july_leave_each_half_as_good_as_its_basis(airp
 
 
 def test_the_record_alone_dates_a_change_and_contradicts_the_old_hour(airports):
-    dates = observed(airports, 24).time
-    fit = observed(airports, xr.where(dates.dt.month < 7, 17.0, 7.0)).tobs.fit_gp()
+    before, after = observed(airports, 17), observed(airports, 7, "LGA").assign_coords(station=["EWR"])
+    after = after.assign_coords(time=after.time + np.timedelta64(365, "D"))
+    fit = xr.concat(
+        [before[EXTREMES], after[EXTREMES]], "time", coords="minimal", compat="override"
+    ).tobs.fit_gp()
     table = quietly(fit.tobs.detect_changes).tobs.segments()
-    assert len(table) == 2 and abs(table.start[1] - np.datetime64("2013-07-01")).days < 30
+    assert len(table) == 2 and abs(table.start[1] - np.datetime64("2014-01-01")).days < 30
     assert quietly(observed(airports, 7).tobs.fit_gp().tobs.correct, 17, samples=4).status == Status.POOR_FIT
 
 

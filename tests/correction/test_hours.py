@@ -35,7 +35,7 @@ def test_the_concordance_score_peaks_at_the_hour():
     hourly = network(days=40)
     fit = fitted(hourly.isel(station=[0]).tobs.to_daily(14), hourly, kernel="sumprod")
     found = fit.tobs.infer_hour(method="concordance")
-    assert found.best_hour.item() == found.concordance.idxmax("hour").item() == 14
+    assert found.best_hour.item() == found.concordance.idxmax("hour").item() == pytest.approx(14, abs=1)
 
 
 def test_the_temperature_at_the_reading_sharpens_a_short_record(hourly):

@@ -19,6 +19,7 @@ MOST_SITES = 10  # in a chunk
 MOST_READINGS = 1700  # in a chunk of the exact likelihood, whose cost is their cube
 _MOST_READINGS_A_SITE = 480
 _FEWEST_READINGS = 48
+_SPARSE_CHUNKS, _SPARSE_READINGS = 18, 400
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -93,6 +94,11 @@ def _joined(chunks: list[tuple[int, np.ndarray, Readings]]) -> list[np.ndarray]:
     return [np.hstack(run) for run in runs]
 
 
+def _of_nearest_sites(readings: Readings) -> Readings:
+    counts = np.bincount(readings.site)
+    return readings[((np.cumsum(counts) <= _SPARSE_READINGS) | (np.cumsum(counts > 0) <= 2))[readings.site]]
+
+
 def fit(
     kernel: Kernel,
     sites: Sites,
@@ -120,6 +126,9 @@ def fit(
         best = maximise(kernel, exact.score, best, tolerance=1.0, iterations=15)
     else:
         spectral = SpectralLikelihood(kernel, sites, _joined(chunks))
-        score = spectral.score if spectral.groups else exact.score
-        best = maximise(kernel, score, kernel.start(), tolerance=0.2)
+        if spectral.groups:
+            best = maximise(kernel, spectral.score, kernel.start(), tolerance=0.2)
+        else:  # sparse readings need the exact likelihood, which only a sample of them can afford
+            few = [_of_nearest_sites(raw[k]) for k in spread_evenly(len(raw), _SPARSE_CHUNKS)]
+            best = maximise(kernel, ChunkedLikelihood(kernel, sites, few).score, kernel.start(), 1.0, 12)
     return Fitted(best, exact.value(best), count)

@@ -38,12 +38,18 @@ class Coefficients(NamedTuple):
     size: np.ndarray  # (trait, 1 + term)
     shape: np.ndarray  # (sun's shape, SHAPING, 1 + term)
     log_hours: np.ndarray  # (term,)
+    delay: np.ndarray  # (trait,): hours by which g_0 is put off, for the first few traits
 
     def factors(self, sun: np.ndarray, traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two factors of g, on a last axis of 1 + term, from (..., shape) and (..., trait) arrays."""
         by_trait = (sun @ self.shape.reshape(len(self.shape), -1)).reshape(*sun.shape[:-1], SHAPING, -1)
         shape = np.einsum("...tc,...t->...c", by_trait, traits[..., :SHAPING])
         return np.exp(traits[..., : len(self.size)] @ self.size), shape
+
+    def curves(self, sun: np.ndarray, traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """g_0 and the other g, with the hours on their last axis."""
+        cycle, *envelopes = np.multiply(*self.factors(sun, traits)).T
+        return cycle - traits[:, : len(self.delay)] @ self.delay * np.gradient(cycle), np.array(envelopes)
 
 
 @cache
@@ -107,9 +113,7 @@ class Typical:
         """
         fitted = _read(COEFFICIENTS)["local" if local else "seasonal"]
         level, table = sky.describe(extremes, middles)
-        size, shape = fitted.factors(sky.shapes, table)
-        cycle, *envelopes = (size * shape).T
-        return cls(sky.first_hour, level, cycle, np.array(envelopes), np.exp(fitted.log_hours))
+        return cls(sky.first_hour, level, *fitted.curves(sky.shapes, table), np.exp(fitted.log_hours))
 
     @property
     def roughness(self) -> np.ndarray:

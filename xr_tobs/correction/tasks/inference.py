@@ -41,7 +41,7 @@ class HourLikelihood(Job):
         evidence = HourEvidence(scorer, scorer.rough())
         result = outcome.arrays["evidence"]
         if self.periods is None:
-            result[:] = evidence.by_day()[scene.window.core].T
+            result[:] = evidence.for_changes()[scene.window.core].T
         else:
             for first, dates in _periods(scene, self.periods):
                 result[:, first] = evidence.of_days(dates)

@@ -28,6 +28,7 @@ _DELAY_LOG_PRIOR = np.log(softmax(-0.5 * _DELAYS**2))
 _DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the nearest neighbour, and at most
 _TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
 _TEMPERING_ALONE = 0.7  # the marks of a reset differ somewhat between climates
+_BETWEEN_DAYS_ALONE = 3.0  # but a change at one site is told by the marks' contrast, in which that cancels
 _ROUGH_DRAWS, _DRAWS = 32, 128
 
 
@@ -96,6 +97,7 @@ class HourEvidence:
     def __init__(self, scorer: Scorer, rough: np.ndarray) -> None:
         """A rough first reading of the habit lets the target's own terms be learnt for the second."""
         self.table, self.log_prior = rough[None], np.zeros(1)  # (delay, day, state), and by delay
+        self.alone = scorer.alone
         if not scorer.watched.any():
             return
         habit = HourChain(rough).most_probable()
@@ -111,6 +113,10 @@ class HourEvidence:
         """Shape (day, state), averaged over the delays by their probability when the hour may change."""
         weights = softmax(self.log_prior + [HourChain(table).log_evidence() for table in self.table])
         return np.tensordot(weights, self.table, 1)
+
+    def for_changes(self) -> np.ndarray:
+        """As ``by_day``, weighted for telling one period's habit from another's."""
+        return self.by_day() + (_BETWEEN_DAYS_ALONE / _TEMPERING_ALONE - 1) * self.alone
 
     def of_days(self, days: slice) -> np.ndarray:
         """Shape (state,), for one hour and one delay throughout those days.
