@@ -23,6 +23,7 @@ from xr_tobs.gp.sites import Sites
 # The weight of typical weather beside the neighbours' opinion: by km to the nearest, and at least, by basis.
 _TYPICAL_WEIGHT_BY_KM = ((100, 400), (0, 0.6))
 _TYPICAL_WEIGHT = {Basis.SPARSE_STATIONS: 0.3, Basis.GRID: 0.55, Basis.DAILY_NEIGHBOURS: 0.55}
+_KM_PER_M = 0.3  # a difference of height counts as distance: a valley's day is not a crest's
 _DAILY_DOUBT = 2.5  # times a daily curve's variance, since it shares much of its guesswork with the target's
 _ENOUGH_HOURLY = 2  # stations, beside which a sparse one's gaps are left as they are
 
@@ -83,9 +84,10 @@ def _opinion(scene: Scene, typical: Typical, known: _Curves, screened: np.ndarra
     values, innovations = variability.scales(measured, sites) if known.hourly.any() else (ones, ones)
     imputed = (basis == Basis.SPARSE_STATIONS) | (basis == Basis.DAILY_NEIGHBOURS)
     values, innovations = np.where(imputed, typical.roughness, values), np.where(imputed, 1, innovations)
-    weight = np.interp(np.where(present, km, np.inf).min(axis=0), *_TYPICAL_WEIGHT_BY_KM) * present.any(
-        axis=0
-    )
+    remoteness = np.hypot(km, _KM_PER_M * sites.rise_m[0, 1:, None] * ~sites.gridded[1:, None])
+    weight = np.interp(
+        np.where(present, remoteness, np.inf).min(axis=0), *_TYPICAL_WEIGHT_BY_KM
+    ) * present.any(axis=0)
     for kind, least in _TYPICAL_WEIGHT.items():
         weight = np.where(basis == kind, least + (1 - least) * weight, weight)
     return Neighbours(sites, given, values * widening, innovations, weight, basis, screened)

@@ -18,9 +18,8 @@ from xr_tobs.correction.tasks.remarks import missing_flags, remarked, which_days
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-# Days without hourly stations close by, where typical weather has more than this weight, have errors so much
-# larger that they are allowed some times the tolerance.
-_CLOSE, _LENIENCY = 0.1, 4.0
+# Days without an hourly station this near have errors so much larger that they get some times the tolerance.
+_CLOSE_KM, _LENIENCY = 150.0, 4.0
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -120,9 +119,8 @@ class Correction(Job):
             outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
-            weights = needed / np.where(
-                prior.typical_weight(record.readings(12.0))[:, None] < _CLOSE, 1, _LENIENCY
-            )
+            close = (basis == Basis.HOURLY_STATIONS) & (prior.nearest_km <= _CLOSE_KM)
+            weights = needed / np.where(close, 1, _LENIENCY)
             drawn = NewExtremes(self.sampling, scene, courses, posteriors, spans, weights)
             if self.tolerance and not self.keep_samples:
                 draws = drawn.within(self.tolerance, outcome)

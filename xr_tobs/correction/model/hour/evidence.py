@@ -29,6 +29,7 @@ _DELAY_SD = (0.15, 0.007, 2.0)  # hours: at no distance, for each km to the near
 _TEMPERING = 0.6  # days are not as independent as the likelihood takes them to be
 _TEMPERING_ALONE = 0.7  # the marks of a reset differ somewhat between climates
 _BETWEEN_DAYS_ALONE = 3.0  # but a change at one site is told by the marks' contrast, in which that cancels
+_TRUST_BY_LATITUDE = ((22, 28), (0.3, 1))  # in the tropics the marks are faint, and mislead
 _ROUGH_DRAWS, _DRAWS = 32, 128
 
 
@@ -63,7 +64,8 @@ class Scorer:
         values = np.where([True, True, record.continuous], record.values, np.nan)
         table = signature.daily_evidence(values, prior.sky.daylight[prior.index(noon)], solar)
         early = [int(dating == Dating.MAXIMUM_A_DAY_EARLY) for dating in Dating]
-        return _TEMPERING_ALONE * table[:, early].reshape(-1, STATES)
+        trust = _TEMPERING_ALONE * np.interp(abs(prior.site.lat[0]), *_TRUST_BY_LATITUDE)
+        return trust * table[:, early].reshape(-1, STATES)
 
     def fit(self, hours: np.ndarray, dating: np.ndarray | int, detailed: bool) -> Calibrated:
         record, origin = (
