@@ -1,6 +1,6 @@
 """Speed, memory and their growth, from one core to a cluster. Run it alone on the machine.
 
-python -m benchmarks.scaling [samplers] [core] [graph] [growth] [streaming] [archive]
+python -m benchmarks.scaling [samplers] [graph] [growth] [streaming] [archive]
 """
 
 import sys
@@ -18,26 +18,10 @@ from distributed import Client, LocalCluster
 import xr_tobs
 from benchmarks import samplers
 from benchmarks.continent import TARGETS, open_continent, write_continent
-from benchmarks.networks import load_network
-from benchmarks.observers import observe, withhold
 from benchmarks.report import in_a_fresh_process, peak_memory_mb, show
 from xr_tobs.cli.cluster import WORKER_SETTINGS
 
 ARCHIVE_STATION_YEARS = 1e6
-
-
-def core() -> None:
-    rows = {}
-    with dask.config.set(scheduler="synchronous"):
-        for network, name in (("iowa2015", "KALO"), ("pampas2023", "A812"), ("brasilia2021_2024", "A001")):
-            station, others = withhold(load_network(network), name)
-            fit, seconds = observe(station, 7).tobs.fit_gp(others), []
-            for _ in range(4):  # the first may compile
-                start = time.perf_counter()
-                fit.tobs.correct(7, seed=0)
-                seconds.append((time.perf_counter() - start) * 365.25 / fit.sizes["time"])
-            rows[f"{network}, {name}"] = [float(np.median(seconds[1:]))]
-    show("correct() on one core", pd.DataFrame(rows, ["seconds a station-year"]).T.rename_axis("record"))
 
 
 def _unreadable(shape: tuple[int, int], chunks: tuple[int, int]) -> xr.Variable:
@@ -162,7 +146,7 @@ def archive() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"samplers": samplers.main, "core": core, "graph": graph, "growth": growth}
+    parts = {"samplers": samplers.main, "graph": graph, "growth": growth}
     parts |= {"streaming": streaming, "archive": archive}
     for part in sys.argv[1:] or parts:
         parts[part]()
