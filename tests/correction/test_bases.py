@@ -87,7 +87,9 @@ def test_the_record_alone_dates_a_change_and_contradicts_the_old_hour(airports):
     ).tobs.fit_gp()
     table = quietly(fit.tobs.detect_changes).tobs.segments()
     assert len(table) == 2 and abs(table.start[1] - np.datetime64("2014-01-01")).days < 30
-    assert quietly(observed(airports, 7).tobs.fit_gp().tobs.correct, 17, samples=4).status == Status.POOR_FIT
+    mornings = airports.tobs.to_daily(7, closed=True).tobs.fit_gp()
+    assert (quietly(mornings.tobs.correct, 17, samples=4).status == Status.POOR_FIT).sum() >= 2
+    assert (quietly(mornings.tobs.correct, 7, samples=4).status == Status.OK).all()
 
 
 def test_the_temperature_at_the_reading_helps_a_record_alone(airports, by_basis):

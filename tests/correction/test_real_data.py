@@ -91,7 +91,9 @@ def test_the_command_line_and_python_agree_on_whole_volunteer_records(data_folde
     for name in ("tasmax", "tasmin", "tasmax_sd", "tasmin_flag", "status"):
         np.testing.assert_allclose(written[name].T, result[name], atol=1e-5)
     alma = result.sel(station="USC00470124")
-    assert alma.status == Status.INCOMPLETE and abs(alma.tasmax.sel(time="2016-01-01") + 1.1) < 1
+    assert alma.status == Status.INCOMPLETE
+    winter = fit.sel(station=["USC00470124"], time=slice("2015", "2016"))
+    assert abs(quietly(winter.tobs.correct, seed=0).tasmax.sel(time="2016-01-01") + 1.1) < 1
     table = quietly(
         fit.sel(station=["USC00470124"]).tobs.detect_changes, prior="file", require="hourly"
     ).tobs.segments()

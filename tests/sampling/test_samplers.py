@@ -122,7 +122,7 @@ def test_smoothed_samplers_agree_with_gibbs_across_blocks_and_windows(run, weath
         whole.maxima[kept],
         whole.minima[kept],
     )
-    exact, draws = run("gibbs", problem, draws=1000), run(sampler, problem, chains=2, draws=600)
+    exact, draws = run("gibbs", problem, draws=1000), run(sampler, problem, chains=4, draws=900)
     assert np.nanmax(misses(problem, exact)) < 1e-5
     assert np.nanmax(misses(problem, draws)) < 0.6
     assert rhat(draws).max() < 1.1

@@ -20,7 +20,6 @@ MOST_ROWS = 40
 _REMARKS = {
     Flag.WRONG_VALUE: "look wrong and were not trusted",
     Flag.UNKNOWN_HOUR: "have no known hour of observation",
-    Flag.NO_NEIGHBOUR: "fall in gaps of the hourly data",
     Flag.LONG_WINDOW: "cover several days",
     Flag.NOT_CORRECTED: "were kept as recorded because the model failed",
     Flag.HOUR_CONTRADICTED: "do not fit the given hour",

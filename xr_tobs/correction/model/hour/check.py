@@ -14,6 +14,7 @@ from xr_tobs.correction.model.record import Record
 TOLERANCE_HOURS = 2.5  # a site's own daily cycle and the weather's travel can pass for this much
 # Log-likelihood ratios: at which the rough evidence calls for the full one, and at which that is decisive.
 _SUSPICIOUS, _DECISIVE = 5.0, 12.0
+_MORE_ALONE = 1.4  # a record's own marks give smaller ratios; so weighted, a true hour fails in 1 year of 250
 _LOG_PRIOR = np.repeat(np.log(DATING_PRIOR), 24)
 
 
@@ -51,7 +52,7 @@ def contradictions(prior: Prior, record: Record) -> list[Contradiction]:
     except Skipped:  # the data say nothing of the hour
         return []
     found = []
-    for lead, dates in _rivals(evidence.by_day(), hours):
+    for lead, dates in _rivals(evidence.by_day() + _MORE_ALONE * evidence.alone, hours):
         if lead >= _DECISIVE:
             state = np.asarray((evidence.of_days(dates) + _LOG_PRIOR).argmax())
             found.append(Contradiction(dates, float(hours_of(state)), Dating(int(dating_of(state)))))
