@@ -12,10 +12,11 @@ from xr_tobs.blend.accessor import BlendMethods
 from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.correction.calls import correct, fit_gp, impute, infer_hour, segments, validation, variogram
 from xr_tobs.correction.calls.arguments import checked_sampling, wants_inference
+from xr_tobs.correction.calls.computing import computed
 from xr_tobs.correction.calls.correct import TOLERANCE
 from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
 from xr_tobs.correction.calls.fits import any_lazy, hourly_of, require_hourly
-from xr_tobs.correction.calls.results import computed, report
+from xr_tobs.correction.calls.results import report
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR
 from xr_tobs.days import summaries, to_daily
 from xr_tobs.days.rules import MAX_GAP_HOURS

@@ -1,16 +1,12 @@
-"""Labelling what the tasks return, computing it, and saying what was skipped."""
+"""Labelling what the tasks return, and saying what was skipped."""
 
-import os
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.callbacks import Callback
-from tqdm.auto import tqdm
 
 from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.correction.calls.records import EXCESS
@@ -21,8 +17,6 @@ from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.io.cf import finish
 from xr_tobs.normalise import restore
 from xr_tobs.normalise.names import listing
-
-_QUIET_SECONDS = 3.0
 
 
 def flag_variables(arrays: dict[str, da.Array], dim: str) -> dict[str, tuple[Any, ...]]:
@@ -123,32 +117,6 @@ def delivered(result: xr.Dataset, fit: xr.Dataset, call: str, **arguments: Any) 
     if arguments.get("require") is None:
         arguments.pop("require", None)
     return finish(restore(result, fit), call, **arguments)
-
-
-def _check_fits_in_memory(lazy: xr.Dataset) -> None:
-    if not hasattr(os, "sysconf"):  # Windows
-        return
-    limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2  # its chunks are joined by copying
-    if lazy.nbytes > limit:
-        raise InputError(
-            f"The result would take {lazy.nbytes / 1e9:,.0f} GB, and the limit is {limit / 1e9:,.0f} GB, "
-            "half of this machine's memory. Ask for fewer samples, stations or years, or call .chunk() first "
-            "for a lazy result."
-        )
-
-
-def computed(lazy: xr.Dataset) -> xr.Dataset:
-    """Compute on the current scheduler, with a progress bar if a local one takes more than a moment."""
-    _check_fits_in_memory(lazy)
-    if not dask.base.get_scheduler(collections=[lazy]).__module__.startswith("dask."):  # type: ignore[union-attr]
-        return lazy.compute()
-    with tqdm(desc=lazy.attrs.get("title"), delay=_QUIET_SECONDS, leave=False, unit="task") as bar:
-
-        def count(_: object, state: dict[str, Any]) -> None:
-            bar.total = len(state["ready"]) + len(state["waiting"])
-
-        # Passed as callbacks, not entered as a context, which would watch every thread's computations.
-        return lazy.compute(callbacks=[*Callback.active, (None, count, None, lambda *_: bar.update(), None)])
 
 
 def report(result: xr.Dataset, main: str) -> None:
