@@ -1,4 +1,4 @@
-"""Calls as the first release documented them. They are run by that release, and by today's code."""
+"""Calls as each release documented them. They are run by that release, and by today's code."""
 
 import argparse
 import inspect
@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 import xr_tobs
+from xr_tobs.cli import main
 
+FIRST, SECOND = RELEASES = "c201b7f", "1489dd7"
 BLEND = {"chains": 1, "draws": 20, "warmup": 20, "seed": 0}
 POINTS = {"lat": [38.0, 40.0], "lon": [-106.0, -104.0], "elevation": [900.0, 1500.0]}
 
@@ -46,6 +48,18 @@ RESULTS = {
     "generator_correlation_map": lambda old: old("generator").tobs.generator_correlation_map(39, -105, 100),
     "generator_parameters": lambda old: old("generator").tobs.generator_parameters(at=POINTS),
 }
+ADDED_BY_SECOND = {
+    "fit_gp, alone": lambda old: old("daily").tobs.fit_gp(),
+    "fit_gp, daily neighbours": lambda old: old("daily").tobs.fit_gp(daily_neighbours=old("daily")),
+    "correct, alone": lambda old: old("fit_alone").tobs.correct(seed=0),
+    "correct, daily neighbours": lambda old: old("fit_daily").tobs.correct(hour=7, seed=0),
+    "impute, alone": lambda old: old("fit_alone").tobs.impute(samples=8, seed=0),
+    "means": lambda old: old("corrected").tobs.means("W"),
+    "trend": lambda old: old("corrected").tobs.trend(),
+    "standardise": lambda old: old("daily").tobs.standardise(),
+    "generator_temperatures": lambda old: old("generator").tobs.generator_temperatures(samples=2),
+}
+OFFERED = {FIRST: RESULTS, SECOND: RESULTS | ADDED_BY_SECOND}
 
 
 def run_from_fit(files, folder, fit="fit.nc"):
@@ -62,6 +76,21 @@ def run_from_command(files, folder):
     inputs = [files / "daily.nc", "--hourly", files / "hourly.nc", "--lazy"]
     words = ["correct", *inputs, "--hour", 7, "--stations-per-part", 1, "--run-folder", folder, "--quiet"]
     subprocess.run([sys.executable, "-m", "xr_tobs.cli", *map(str, words)], check=True)
+
+
+def run_with_no_options(files, folder):
+    """The record lacks the hour for a week, which that release left out."""
+    return xr_tobs.run(xr.load_dataset(files / "fit_alone.nc"), folder, stations_per_part=1)
+
+
+def run_of_draws(files, folder):
+    fit = xr.load_dataset(files / "fit_alone.nc")
+    return xr_tobs.run(fit, folder, "impute", samples=4, stations_per_part=1)
+
+
+def command_with_no_options(files, folder):
+    words = ["correct", files / "patchy.nc", "--stations-per-part", 1, "--run-folder", folder, "--quiet"]
+    assert main(list(map(str, words))) == 0
 
 
 def signature(function):

@@ -1,6 +1,6 @@
-"""Writes files.tar.xz and surface.toml with the first release, from simulated data.
+"""Writes RELEASE.tar.xz and RELEASE.toml with the code of a release, from simulated data.
 
-    cd CHECKOUT_OF_c201b7f && PYTHONPATH=$PWD python PATH/TO/tests/released/make.py
+    cd CHECKOUT_OF_RELEASE && PYTHONPATH=$PWD python PATH/TO/tests/released/make.py
 
 They stand for what users already have, so never write them again with later code to make a test pass.
 """
@@ -25,8 +25,8 @@ from tests.blend import simulation
 from tests.generator import networks
 from xr_tobs.cli.parser import build_parser
 
-RELEASE = "c201b7f"
 HERE, CHECKOUT = Path(__file__).resolve().parent, Path(xr_tobs.__file__).resolve().parent.parent
+RELEASE = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=CHECKOUT, text=True)[:7]
 FILES = Path()  # the work is done in an empty folder, so that no file records a path
 # What the pages and examples name outside the top of the package.
 DEEPER = {
@@ -39,17 +39,46 @@ DEEPER = {
     "runs": ["merge_run", "open_run", "run"],
     "sampling.diagnostics": ["ess", "rhat"],
 }
+if RELEASE != calls.FIRST:
+    DEEPER |= {
+        "blend.example": ["made_up_network"],
+        "demo": ["load_airports", "simulate_airports"],
+        "plot": ["Plots"],
+        "plot.style": ["BLUE", "GREEN", "RED"],
+        "version": ["__version__"],
+    }
 
 
 def old(name):
     return xr.load_dataset(FILES / f"{name}.nc")
 
 
-def write_files():
-    def save(**datasets):
-        for name, ds in datasets.items():
-            ds.to_netcdf(FILES / f"{name}.nc")
+def save(**datasets):
+    for name, ds in datasets.items():
+        ds.to_netcdf(FILES / f"{name}.nc")
 
+
+def write_files_of_the_second():
+    """Fits without hourly data, means, and runs that rely on the defaults or have been updated."""
+    patchy = old("daily")
+    patchy["obs_hour"] = (0 * patchy.tasmax + 7).drop_attrs().where(patchy.time > patchy.time[6])
+    save(patchy=patchy)
+    save(
+        fit_alone=old("patchy").tobs.fit_gp(),
+        fit_daily=calls.ADDED_BY_SECOND["fit_gp, daily neighbours"](old),
+    )
+    save(corrected_alone=old("fit_alone").tobs.correct(seed=0, samples=8, keep_samples=True))
+    save(means=calls.ADDED_BY_SECOND["means"](old), trend=calls.ADDED_BY_SECOND["trend"](old))
+    save(filled=calls.RESULTS["fill"](old))
+
+    calls.run_with_no_options(FILES, FILES / "unfinished_defaults")
+    calls.run_of_draws(FILES, FILES / "unfinished_draws")
+    calls.command_with_no_options(FILES, FILES / "unfinished_defaults_command")
+    xr_tobs.run(old("patchy").isel(station=[0]).tobs.fit_gp(), FILES / "updated", stations_per_part=1)
+    xr_tobs.run(old("fit_alone"), FILES / "updated", stations_per_part=1, update=True)
+
+
+def write_files():
     hourly = simulate_network(5, 24, spread_km=40).round(1)
     daily = hourly.isel(station=[0, 1]).tobs.to_daily(7).drop_attrs(deep=False)
     save(daily=daily, hourly=hourly.isel(station=[2, 3, 4]))
@@ -73,7 +102,9 @@ def write_files():
     calls.run_from_fit(FILES, FILES / "unfinished")
     calls.run_with_a_far_station(FILES, FILES / "unfinished_far")
     calls.run_from_command(FILES, FILES / "unfinished_command")
-    for path in [*FILES.glob("unfinished*/part-000001.nc"), *FILES.glob("*/run.lock")]:
+    if RELEASE != calls.FIRST:
+        write_files_of_the_second()
+    for path in [*FILES.glob("unfinished*/part-000001.*"), *FILES.glob("*/run.lock")]:
         path.unlink()
 
 
@@ -100,7 +131,7 @@ def surface():
         if not name.startswith("_")
     }
     functions = {path: each for path in paths if inspect.isfunction(each := resolve_name(path))}
-    results = {name: call(old) for name, call in calls.RESULTS.items()}
+    results = {name: call(old) for name, call in calls.OFFERED[RELEASE].items()}
     return {
         "imports": {"paths": " ".join(paths)},
         "signatures": {name: calls.signature(each) for name, each in (functions | methods).items()},
@@ -126,13 +157,13 @@ def surface():
 
 
 if __name__ == "__main__":
-    if not subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=CHECKOUT, text=True).startswith(RELEASE):
-        raise SystemExit(f"xr_tobs was imported from {CHECKOUT}, which is not a checkout of {RELEASE}.")
+    if RELEASE not in calls.RELEASES:
+        raise SystemExit(f"xr_tobs was imported from {CHECKOUT}, which is not a checkout of a release.")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         write_files()
-        pack(HERE / "files.tar.xz")
+        pack(HERE / f"{RELEASE}.tar.xz")
         tables = surface()
     lines = [f"# What {RELEASE} offers. Written by make.py."]
     for title, table in tables.items():
         lines += ["", f"[{title}]", *(f"{json.dumps(key)} = {json.dumps(v)}" for key, v in table.items())]
-    (HERE / "surface.toml").write_text("\n".join(lines) + "\n")
+    (HERE / f"{RELEASE}.toml").write_text("\n".join(lines) + "\n")
