@@ -56,12 +56,15 @@ def test_time_first_then_to_netcdf_opens_in_cdo(tmp_path):
     assert_cdo_reads(tmp_path / "daily.nc", "tasmin")
 
 
-def test_draws_are_compressed_float32_also_after_selection(tmp_path):
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_draws_are_compressed_and_exact_also_after_selection(tmp_path, dtype):
     draws = KINDS["draws"]()
+    draws = finish(draws.assign(tas=draws.tas.astype(dtype)), "impute")
     for name, part in {"all": draws, "one": draws.isel(sample=0, time=slice(3))}.items():
         part.to_netcdf(tmp_path / f"{name}.nc")
-        stored = xr.load_dataset(tmp_path / f"{name}.nc").tas.encoding
-        assert stored["dtype"] == "float32" and stored["zlib"]
+        stored = xr.load_dataset(tmp_path / f"{name}.nc").tas
+        assert stored.encoding["dtype"] == dtype and stored.encoding["zlib"]
+        np.testing.assert_array_equal(stored, part.tas)
 
 
 def test_finish_is_lazy_appends_history_and_keeps_what_is_set(no_compute, tmp_path):

@@ -5,7 +5,9 @@ import os
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -78,14 +80,19 @@ def _for_reader(source: Source) -> Any:
     return piped
 
 
+def _size(source: Source) -> float:
+    """Bytes on disk, or unpacked for NetCDF, which compresses well. A folder is a Zarr store."""
+    if not os.path.isfile(source.name):
+        return LAZY_BYTES if os.path.isdir(source.name) else 0
+    with suppress(InputError):  # the reader will say what is wrong with the file
+        if source.kind() == "netcdf":
+            with open_store(source) as store:
+                return store.nbytes
+    return os.path.getsize(source.name)
+
+
 def _is_large(sources: list[Source]) -> bool:
-    """A folder among the sources is a Zarr store."""
-    sizes = (
-        LAZY_BYTES if os.path.isdir(source.name) else os.path.getsize(source.name)
-        for source in sources
-        if os.path.exists(source.name)
-    )
-    return sum(sizes) >= LAZY_BYTES
+    return any(total >= LAZY_BYTES for total in accumulate(map(_size, sources)))
 
 
 def _store_is(test: Callable[[xr.Dataset], bool], source: Source) -> bool:

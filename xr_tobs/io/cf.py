@@ -89,7 +89,8 @@ def _encoding(variable: xr.Variable, is_axis: bool) -> dict[str, Any]:
         # Characters, since CF allows only numbers in a variable that has nothing but its own dimension.
         return {"dtype": "S1"} if is_axis else {}
     if "sample" in variable.dims and variable.ndim > 1 and variable.dtype.kind == "f":
-        encoding |= {"dtype": "float32", "zlib": True, "complevel": 1, "shuffle": True}
+        # Draws keep their precision: rounded, one that equals a recorded value would lie above or below it.
+        encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
         if variable.ndim <= 3:
             encoding |= {"chunksizes": _draw_chunks(variable), "original_shape": variable.shape}
     return encoding

@@ -18,6 +18,7 @@ from xr_tobs.io.text import error_at, excerpt
 _MISSING_WORDS = "na n/a n.a. nan nat null none nil missing m mm - -- --- – — . ? * ** *** **** ***** <na>"
 _MISSING = {"", *_MISSING_WORDS.split()}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
+_UNCLEAN = re.compile(r"[^!#-&(-~]")  # blanks, quotation marks and all that is not ASCII
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#+")
 
 
@@ -68,7 +69,10 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str]:
-        return [clean(cell) for cell in self.cells.tolist()]
+        cells = self.cells.tolist()
+        if all(type(cell) is str for cell in cells) and not _UNCLEAN.search("".join(cells)):
+            return cells
+        return [clean(cell) for cell in cells]
 
     def take(self, rows: np.ndarray) -> "Column":
         codes, used = pd.factorize(self.codes[rows])

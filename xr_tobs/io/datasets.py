@@ -4,7 +4,6 @@ import hashlib
 import io
 import os
 import tempfile
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from xr_tobs.conventions.zones import OWN_CLOCKS, known_fields, own_zone
 from xr_tobs.errors import InputError, respelt
 from xr_tobs.io.assemble import station_places
 from xr_tobs.io.disk import DiskFullError
+from xr_tobs.io.joining import joined as joined
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import FIELDS, station_coordinates
 from xr_tobs.io.records import Records, Rows
@@ -31,6 +31,7 @@ from xr_tobs.normalise.layout import layout_of, require, temperature_name
 from xr_tobs.normalise.points import are_cells, as_cells
 from xr_tobs.normalise.stations import station_coords
 
+FORMAT = "NetCDF or Zarr"
 ROLES = {"daily": ("tasmax", "tasmin"), "hourly": ("tas",)}
 _TOLD = ("tas", "tasmax", "tasmin", "tas_at_obs", "obs_hour", "time", "station", "lat", "lon", "elevation")
 
@@ -133,7 +134,8 @@ def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_
             }
             ds = ds.assign(timed)
             result = normalise.as_daily(ds, roles) if kind == "daily" else normalise.as_hourly(ds)
-            result = result.assign_coords(timezone=station_coords(ds, layout)["timezone"])  # none looked up
+            stated = station_coords(ds, layout)  # a clock that was looked up must not pass for a stated one
+            result = result.assign_coords({clock: stated[clock] for clock in ("utc_offset", "timezone")})
             if kind == "hourly" and are_cells(ds):
                 result = as_cells(result, ds)
     except InputError as error:
@@ -199,7 +201,7 @@ def as_records(ds: xr.Dataset, name: str, options: Options) -> Records:
     if any(set(variable.dims) != {"station", "time"} for variable in ds.data_vars.values()):
         raise InputError(f"{name} has dimensions besides station and time, so it must be read on its own.")
     records = Records(name, replace(options, units=None))
-    records.format = "NetCDF or Zarr"
+    records.format = FORMAT
     records.places.update(_places(ds))
     station = records.stations(
         np.repeat(np.arange(ds.sizes["station"]), ds.sizes["time"]), list(records.places)
@@ -216,48 +218,3 @@ def as_records(ds: xr.Dataset, name: str, options: Options) -> Records:
         if detail in ds:
             records.add_detail(detail, rows, ds[detail].values.ravel().astype(float))
     return records
-
-
-def joined(parts: list[xr.Dataset], kind: str) -> xr.Dataset:
-    """Lazy Datasets that hold other variables, times or stations, as one."""
-    if len(parts) == 1:
-        return parts[0]
-    gridded = "station" not in parts[0].dims
-    by_place: dict[Any, dict[Any, list[xr.Dataset]]] = defaultdict(lambda: defaultdict(list))
-    for part in parts:
-        where = (part["lat"].values.tobytes(), part["lon"].values.tobytes()) if gridded else None
-        by_place[where or tuple(part["station"].values)][frozenset(part.data_vars)].append(part)
-    if gridded and len(by_place) > 1:
-        raise InputError("The files hold different grids. Read one grid at a time.")
-    places = []
-    for by_variables in by_place.values():
-        first, *others = (_along_time(pieces) for pieces in by_variables.values())
-        for other in others:
-            first = first.combine_first(other).assign_coords(
-                {k: v for k, v in first.coords.items() if k != "time"}
-            )
-        places.append(first)
-    if len(places) > 1:
-        ids = np.concatenate([place["station"].values for place in places])
-        if len(set(ids)) < len(ids):
-            raise InputError(
-                "The files share some stations but not all, so they cannot be joined lazily. Read them "
-                "without `lazy=True`, and save the result as one Zarr store."
-            )
-        shared = set.intersection(*(set(place.coords) for place in places))
-        places = [place.drop_vars(set(place.coords) - shared) for place in places]
-        places = [xr.concat(places, "station", data_vars="all", coords="minimal", join="outer")]
-    result = places[0]
-    if kind == "daily":
-        days = np.arange(*(result["time"].values[[0, -1]].astype("M8[D]") + np.array([0, 1])))
-        result = result.reindex(time=days.astype("M8[ns]"))
-    return result
-
-
-def _along_time(pieces: list[xr.Dataset]) -> xr.Dataset:
-    pieces = sorted(pieces, key=lambda piece: piece["time"].values[0])
-    whole = xr.concat(pieces, "time", data_vars="minimal", coords="minimal", compat="override", join="exact")
-    if len(pieces) > 1:
-        whole = whole.drop_vars(["first_time", "last_time"], errors="ignore")
-    whole = whole if whole.indexes["time"].is_unique else whole.drop_duplicates("time")
-    return whole if whole.indexes["time"].is_monotonic_increasing else whole.sortby("time")

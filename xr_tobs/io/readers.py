@@ -11,7 +11,7 @@ import xarray as xr
 from xr_tobs.conventions.arguments import one_of, whole_number
 from xr_tobs.conventions.names import loose_id
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import assemble, companions, datasets, formats
+from xr_tobs.io import assemble, companions, datasets, formats, joining
 from xr_tobs.io.lazy import ReadWhole, lazy_dataset
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.records import Records
@@ -338,9 +338,12 @@ class _Reading:
         if grids and (self.files or len(grids) < len(parts)):
             raise InputError(f"{grids[0]} is a grid, and other files hold stations. Read the two apart.")
         if grids:
-            return datasets.joined(parts, self.kind)
+            return joining.joined(parts, self.kind)
         if parts and not self.files and (self.lazy or (len(parts) == 1 and self.layout == "auto")):
-            return datasets.with_places(datasets.joined(parts, self.kind), places)
+            return datasets.with_places(joining.joined(parts, self.kind), places)
+        if self.kind == "daily" and not self.files and joining.are_different_stations(parts):
+            result = datasets.with_places(joining.side_by_side(parts), places)
+            return result.assign_attrs(source=datasets.FORMAT)
         for (name, _), ds in zip(self.stores, parts, strict=True):
             self.files.append(datasets.as_records(ds, name, self.options))
         if not assemble.station_ids(self.files):
