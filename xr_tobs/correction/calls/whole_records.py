@@ -25,8 +25,9 @@ def repeated(daily: xr.Dataset) -> da.Array:
     """``copies.repeated``: a copy may come from any year."""
     extremes = _in_rows(daily, "tasmax", "tasmin")
     chunks = (2,), *extremes[0].chunks
+    dates = da.from_array(daily["time"].values, -1)
     return da.map_blocks(
-        copies.repeated, *extremes, new_axis=0, chunks=chunks, meta=np.empty((0, 0, 0), bool)
+        copies.repeated, *extremes, dates, new_axis=0, chunks=chunks, meta=np.empty((0, 0, 0), bool)
     )
 
 
