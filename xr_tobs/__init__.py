@@ -2,6 +2,7 @@
 
 from xr_tobs.accessor import TobsAccessor
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
+from xr_tobs.exporting import export
 from xr_tobs.io import fetch, read_daily, read_hourly, read_stations
 from xr_tobs.io.cf import write_netcdf
 from xr_tobs.runs import merge_run, open_run, run
@@ -14,6 +15,7 @@ __all__ = [
     "InputError",
     "TobsAccessor",
     "__version__",
+    "export",
     "fetch",
     "merge_run",
     "open_run",

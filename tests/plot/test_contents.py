@@ -229,3 +229,11 @@ def test_many_years_are_drawn_as_annual_means(drawn):
         assert (
             len(drawn(result.tobs.plot.correction(freq=freq).axes[0], "As recorded")[0].get_xdata()) == points
         )
+
+
+@pytest.mark.parametrize(("alone", "marks"), [(slice(None), 0), (slice(100), 0), (slice(50, 53), 3)])
+def test_only_an_outage_of_the_neighbours_is_marked(alone, marks):
+    result = made(2001, 2001, 1)
+    result.tasmax_flag[0, alone] = Flag.NO_NEIGHBOUR
+    lines = result.tobs.plot.correction().axes[0].lines
+    assert sum(len(line.get_xdata()) for line in lines if line.get_label() == "No neighbour") == marks

@@ -18,6 +18,7 @@ from xr_tobs.trends.statistics import Rules, Series, series_of
 
 _MOST_YEARS_BY_DAY = 5
 _MOST_MARKED_DAYS = 100  # beyond which single days cannot be told apart
+_LONGEST_OUTAGE_DAYS = 31
 _HALF_DAY = np.timedelta64(12, "h")
 # Flags that concern a day more than a value are marked along the foot of the panel.
 _FOOT_MARKS = {
@@ -58,9 +59,22 @@ def _draw_values(ax: Any, own: xr.Dataset, name: str, level: float) -> None:
         ax.plot(dates[filled], after[filled], "D", color="k", markerfacecolor="w", ms=4, label="Filled")
 
 
+def _without_neighbours(flags: np.ndarray) -> np.ndarray:
+    """The days that are corrected without hourly neighbours as a matter of course, and not for an outage."""
+    corrected = np.flatnonzero(
+        (flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR | Flag.NOT_COMPUTED) == 0).any(axis=0)
+    )
+    alone, usual = (flags & Flag.NO_NEIGHBOUR > 0).any(axis=0), np.zeros(flags.shape[1], bool)
+    for run in np.split(corrected, np.flatnonzero(np.diff(alone[corrected])) + 1):
+        if len(run) and alone[run[0]] and len(run) >= min(_LONGEST_OUTAGE_DAYS, len(corrected)):
+            usual[run] = True
+    return usual | ~np.isin(np.arange(len(usual)), corrected)
+
+
 def _draw_foot_marks(ax: Any, own: xr.Dataset, names: list[str]) -> None:
     flags, dates, height = np.stack([_flags(own, name) for name in names]), own["time"].values, 0.02
     flags[flags & Flag.FILLED > 0] &= ~int(Flag.NO_READING | Flag.UNKNOWN_HOUR)
+    flags[:, _without_neighbours(flags)] &= ~int(Flag.NO_NEIGHBOUR)
     for label, (marker, bits) in _FOOT_MARKS.items():
         if (marked := (flags & bits > 0).any(axis=0)).any():
             look = {"color": "0.35", "markersize": 4, "transform": ax.get_xaxis_transform()}

@@ -17,9 +17,10 @@ from xr_tobs.trends.records import Corrected, Place
 from xr_tobs.trends.slopes import FEWEST_YEARS
 from xr_tobs.trends.statistics import MIDRANGE, Means, Rules, Trend, field_names, series_names, series_of
 
-_WORDS = {"tasmax": "daily maximum", "tasmin": "daily minimum", MIDRANGE: "daily (maximum + minimum) / 2"}
-_RATE = DIFFERENCE | {"units": "K/(10 year)"}  # UDUNITS knows no decade
-_COUNTS = ("days", "doubtful_days", "years", "years_left_out")
+WORDS = {"tasmax": "daily maximum", "tasmin": "daily minimum", MIDRANGE: "daily (maximum + minimum) / 2"}
+PER_DECADE = "dekayear-1"  # the one spelling of a decade that both UDUNITS and xclim know
+_RATE = DIFFERENCE | {"units": f"K {PER_DECADE}"}
+WHOLE_NUMBERS = ("days", "doubtful_days", "years", "years_left_out")
 # For each field: the ending of its variable's name, its long name, and its other attributes.
 _MEANS = {
     "corrected": ("", "mean {}, corrected", ON_SCALE | {"standard_name": "air_temperature"}),
@@ -29,7 +30,7 @@ _MEANS = {
     "days": ("_days", "number of days that can serve the mean {}", NUMBER),
     "doubtful_days": ("_doubtful_days", "number of days with a doubtful {}", NUMBER),
 }
-_TREND = {
+TREND = {
     "corrected": ("_trend", "trend of the {} in degC a decade, corrected", _RATE),
     "recorded": ("_trend_recorded", "trend of the {} in degC a decade, as recorded", _RATE),
     "adjustment": ("_trend_adjustment", "corrected minus recorded trend of the {}", _RATE),
@@ -42,7 +43,6 @@ _TREND = {
     "years_left_out": ("_years_left_out", "number of years too incomplete for the trend of the {}", NUMBER),
     "doubtful_days": ("_doubtful_days", "number of days with a doubtful {} in the trend's years", NUMBER),
 }
-_METHODS = {"tasmax": "maximum", "tasmin": "minimum", MIDRANGE: "mid_range"}
 
 
 def checked_rules(doubtful: str, max_missing_days: int, max_gap_days: int) -> Rules:
@@ -52,7 +52,7 @@ def checked_rules(doubtful: str, max_missing_days: int, max_gap_days: int) -> Ru
     return Rules(gaps, one_of("doubtful", doubtful, ["keep", "omit"]) == "omit")
 
 
-def _described(rules: Rules) -> dict[str, Any]:
+def described(rules: Rules) -> dict[str, Any]:
     return {
         "doubtful": "omit" if rules.omit_doubtful else "keep",
         "max_missing_days": rules.gaps.most_missing,
@@ -78,9 +78,9 @@ def _labelled(
     for row, name in enumerate(names):
         for field, (ending, long_name, attrs) in table.items():
             own = found.isel(series=row, field=fields.index(field))
-            data = own.data.astype(np.int32) if field in _COUNTS else own.data
+            data = own.data.astype(np.int32) if field in WHOLE_NUMBERS else own.data
             dims = ["time" if dim == "period" else dim for dim in own.dims]
-            variables[name + ending] = dims, data, {"long_name": long_name.format(_WORDS[name])} | attrs
+            variables[name + ending] = dims, data, {"long_name": long_name.format(WORDS[name])} | attrs
     about = corrected.about_places()
     return xr.Dataset(variables | dict(about.data_vars.variables), about.coords, about.attrs)
 
@@ -90,26 +90,34 @@ def means(corrected: Corrected, freq: Any, rules: Rules) -> xr.Dataset:
     function = partial(_means_at, periods=periods, rules=rules)
     result = _labelled(corrected, function, Means, _MEANS, period=len(periods))
     for name in series_names(corrected.extremes):
-        result[name].attrs["cell_methods"] = f"time: {_METHODS[name]} within days time: mean over days"
+        result[name].attrs["cell_methods"] = "time: mean (interval: 1 day)"
         result[name].attrs["ancillary_variables"] = f"{name}_days {name}_doubtful_days"
+    return finish(with_periods(result, periods), "means", freq=freq, **described(rules))
+
+
+def with_periods(result: xr.Dataset, periods: Periods) -> xr.Dataset:
     bounds = np.column_stack([periods.starts, periods.stops]).astype("M8[ns]")
-    result = result.assign_coords(
+    return result.assign_coords(
         time=("time", periods.labels, {"bounds": "time_bnds"}), time_bnds=(("time", "bnds"), bounds)
     )
-    return finish(result, "means", freq=freq, **_described(rules))
 
 
-def trend(corrected: Corrected, season: Any, rules: Rules, level: float) -> xr.Dataset:
+def checked_season(season: Any) -> Season:
     if (months := Season() if season is None else Season.named(season)) is None:
         raise InputError(
             "season must be the initials of three months or more, such as 'DJF', or a month's name or "
             f"number, not {season!r}. Leave it out for whole years.",
             "season",
         )
+    return months
+
+
+def trend(corrected: Corrected, season: Any, rules: Rules, level: float) -> xr.Dataset:
+    months = checked_season(season)
     periods, level = Periods.of_season(corrected.dates, months), probability("level", level)
     function = partial(_trends_at, periods=periods, rules=rules, level=level)
-    result = _labelled(corrected, function, Trend, _TREND).assign_attrs(season=str(months), level=level)
-    return finish(result, "trend", season=season, level=level, **_described(rules))
+    result = _labelled(corrected, function, Trend, TREND).assign_attrs(season=str(months), level=level)
+    return finish(result, "trend", season=season, level=level, **described(rules))
 
 
 def _anywhere(result: xr.Dataset, ending: str) -> xr.Variable:
@@ -118,32 +126,39 @@ def _anywhere(result: xr.Dataset, ending: str) -> xr.Variable:
     return xr.Variable.concat(found, "extreme").max("extreme")
 
 
-def _warn(result: xr.Dataset, marked: xr.Variable, message: str) -> None:
+def warn_of_places(result: xr.Dataset, marked: xr.Variable, message: str) -> None:
     """Of the places that are marked at any time; the message has {} where they are to be named."""
     marked = marked.any([dim for dim in marked.dims if dim == "time"])
     if not marked.any():
         return
     where = f"{int(marked.sum())} of {marked.size} places"
-    if "station" in result.coords and result["station"].dims == marked.dims:
-        where = listing(np.atleast_1d(result["station"].values)[np.atleast_1d(marked.values)])
+    for label in ("station", "region"):
+        if label in result.coords and result[label].dims == marked.dims:
+            where = listing(np.atleast_1d(result[label].values)[np.atleast_1d(marked.values)])
+            break
     warnings.warn(message.format(where), DataWarning, stacklevel=4)
 
 
-def _doubts(what: str) -> str:
+def doubts_in(what: str) -> str:
     return (
         f"Doubtful days are in the {what} of {{}}; see tasmax_doubtful_days, tasmin_doubtful_days and "
         "status_reason. `doubtful='omit'` treats them as missing."
     )
 
 
-def warn_of_means(result: xr.Dataset, rules: Rules) -> None:
-    given = _anywhere(result, "").notnull()
+def warn_of_periods(result: xr.Dataset, rules: Rules, what: str = "mean") -> None:
+    """For means, or for counts."""
+    values = [
+        result[name].variable for name in ("tasmax", "tasmin", "days_above", "days_below") if name in result
+    ]
+    given = xr.Variable.concat(values, "extreme").notnull().any("extreme")
     if not rules.omit_doubtful:
-        _warn(result, given & (_anywhere(result, "_doubtful_days") > 0), _doubts("means"))
-    _warn(
+        warn_of_places(result, given & (_anywhere(result, "_doubtful_days") > 0), doubts_in(f"{what}s"))
+    warn_of_places(
         result,
         ~given.any("time") & (_anywhere(result, "_days") > 0).any("time"),
-        "No period is complete enough for a mean at {}. Choose a shorter `freq=`, or allow more with "
+        "No period is complete enough for a mean" + " or a count" * (what == "count") + " at {}. Choose a "
+        "shorter `freq=`, or allow more with "
         "`max_missing_days=` and `max_gap_days=`.",
     )
 
@@ -151,14 +166,14 @@ def warn_of_means(result: xr.Dataset, rules: Rules) -> None:
 def warn_of_trends(result: xr.Dataset, rules: Rules) -> None:
     given, left_out = _anywhere(result, "_trend").notnull(), _anywhere(result, "_years_left_out") > 0
     if not rules.omit_doubtful:
-        _warn(result, given & (_anywhere(result, "_doubtful_days") > 0), _doubts("trends"))
-    _warn(
+        warn_of_places(result, given & (_anywhere(result, "_doubtful_days") > 0), doubts_in("trends"))
+    warn_of_places(
         result,
         given & left_out,
         "Incomplete years were left out of the trends of {}; see tasmax_years_left_out and "
         "tasmin_years_left_out.",
     )
-    _warn(
+    warn_of_places(
         result,
         ~given & (left_out | (_anywhere(result, "_years") > 0)),
         f"There is no trend at {{}}, with fewer than {FEWEST_YEARS} complete years.",

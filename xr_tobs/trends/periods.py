@@ -102,10 +102,31 @@ class Periods:
     def __len__(self) -> int:
         return len(self.labels)
 
-    @property
+    @cached_property
     def years(self) -> np.ndarray:
         """The year in which each period ends: the winter that starts in December 1990 is 1991's."""
         return (self.stops - _DAY).astype("M8[Y]").astype(int) + 1970
+
+    @property
+    def months(self) -> np.ndarray | None:
+        """The length of each period in months, or None if they are not made of whole months."""
+        return (
+            (self.stops.astype("M8[M]") - self.starts.astype("M8[M]")).astype(int)
+            if self._in_months
+            else None
+        )
+
+    @property
+    def yearly(self) -> bool:
+        """Whether the periods are the same months of different years."""
+        firsts, lengths = self.starts.astype("M8[M]").astype(int) % 12, self.months
+        return lengths is not None and not np.ptp(firsts) and not np.ptp(lengths) and lengths[0] <= 12
+
+    @property
+    def season(self) -> Season:
+        """The months of the first period."""
+        start, stop = (edges[0].astype("M8[M]").astype(int) for edges in (self.starts, self.stops))
+        return Season(int(start % 12 + 1), int(stop - start))
 
     def _holding(self, dates: np.ndarray) -> np.ndarray:
         found = np.searchsorted(self.starts, dates, side="right") - 1
@@ -115,6 +136,12 @@ class Periods:
     def of_day(self) -> np.ndarray:
         """Each date's period, or -1."""
         return self._holding(self.dates)
+
+    @cached_property
+    def year_of_day(self) -> np.ndarray:
+        """Each date's calendar year, counted from the first."""
+        years = self.dates.astype("M8[Y]").astype(int)
+        return years - years[0]
 
     @cached_property
     def _in_months(self) -> bool:
@@ -147,7 +174,9 @@ class Periods:
 
         # With a fence before each part, the steps between fences and days that are there measure the gaps.
         fences = (edges - edges[0]).astype(int) + np.arange(len(edges))
-        marks = np.union1d(fences, (self.dates[days] - edges[0]).astype(int) + part + 1)
+        marked = np.zeros(fences[-1] + 1, bool)
+        marked[fences] = marked[(self.dates[days] - edges[0]).astype(int) + part + 1] = True
+        marks = np.flatnonzero(marked)
         longest = np.maximum.reduceat(np.diff(marks) - 1, np.searchsorted(marks, fences[:-1]))
         allowed = gaps.most_missing * (1 if self._in_months else lengths / _LONGEST_MONTH)
         sound = (counts > 0) & (lengths - counts <= allowed) & (longest <= gaps.longest)

@@ -1,6 +1,6 @@
 """The result of ``correct``, however it was stored or cut, as one corrected record for each place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,12 +14,18 @@ from xr_tobs.correction.model.flags import DOUBTS, GRAVITY, MISFITS, Flag, Statu
 from xr_tobs.errors import InputError
 from xr_tobs.internals import in_memory
 from xr_tobs.io.cf import check_format
+from xr_tobs.normalise.names import find
 
 EXTREMES = ("tasmax", "tasmin")
 DOUBTFUL = MISFITS | Flag.WRONG_VALUE | Flag.DOUBTFUL_YEAR
 OWN = ("", "_sd", "_flag", "_recorded", "_lasting_sd", "_recorded_hour", "_obs_hour_on_file")
-SHARED = ("basis", "recorded_hour", "inferred_hour", "obs_hour_on_file", "obs_hour", "status")
+SHARED = ("basis", "recorded_hour", "inferred_hour", "obs_hour_on_file", "obs_hour", "status", "hour_source")
 _VALUES_A_TASK = 2**20
+_AVERAGED = (
+    "This result has been averaged by hand. That also averages its flags and uncertainties, and the mean "
+    "jumps whenever a station opens or closes. For a mean over stations, call `corrected.tobs.regional()` on "
+    "the result of `correct` or of `counts`; `trend` takes its result. For a mean over time, use `means`."
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,24 @@ class Place:
     days: dict[str, np.ndarray]  # the result's variables, by name
 
 
+def refuse_averaged(ds: xr.Dataset, whole: str) -> None:
+    """Refuse a mean over places, in which the whole numbers of the variable `whole` have become floats.
+
+    ``where`` makes floats too, but it keeps the labels of places and the texts, and a mean drops both.
+    """
+    if (
+        whole not in ds
+        or ds[whole].dtype.kind != "f"
+        or {"station", "status_reason", "left_out"} & set(ds.variables)
+    ):
+        return
+    if not (find(ds, "lat") and find(ds, "lon")):
+        raise InputError(_AVERAGED)
+
+
 def _extreme(name: str, dates: np.ndarray, days: dict[str, np.ndarray]) -> Extreme:
+    if (np.nan_to_num(days[f"{name}_flag"]) > np.trunc(days[f"{name}_flag"])).any():
+        raise InputError(_AVERAGED)
     flags, recorded = np.nan_to_num(days[f"{name}_flag"]).astype(int), days.get(f"{name}_recorded")
     hour = days.get(f"{name}_recorded_hour", days.get("recorded_hour", days.get("inferred_hour")))
     status, doubtful = days.get("status", np.zeros(len(dates))), flags & DOUBTFUL > 0
@@ -67,14 +90,19 @@ def _each_place(
     *arrays: np.ndarray,
     function: Callable[[Place], Any],
     names: list[str],
+    others: list[str],
     dates: np.ndarray,
     shape: tuple[int, ...],
     dtype: Any,
 ) -> np.ndarray:
-    arrays = tuple(np.broadcast_arrays(*arrays))
-    found = np.empty(arrays[0].shape[:-1] + shape, dtype)
-    for index in np.ndindex(arrays[0].shape[:-1]):
-        days = {name: array[index].astype(float) for name, array in zip(names, arrays, strict=True)}
+    places = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    spread = {
+        name: np.broadcast_to(array, (*places, array.shape[-1] if name in others else len(dates)))
+        for name, array in zip(names + others, arrays, strict=True)
+    }
+    found = np.empty(places + shape, dtype)
+    for index in np.ndindex(places):
+        days = {name: array[index].astype(float) for name, array in spread.items()}
         extremes = {name: _extreme(name, dates, days) for name in EXTREMES if name in days}
         found[index] = function(Place(dates, extremes, days))
     return found
@@ -93,12 +121,30 @@ def _joined(reasons: np.ndarray) -> np.ndarray:
     return joined
 
 
+def about_places(ds: xr.Dataset, space: list[str]) -> xr.Dataset:
+    """The coordinates, attributes and status. ``where`` and ``concat`` spread the status over time."""
+    about = ds.drop_dims(set(ds.dims) - set(space))
+    for name, reduce, dtype in (("status", _gravest, np.int8), ("status_reason", _joined, object)):
+        if name in ds and "time" in (spread := ds.variables[name]).dims:
+            about[name] = xr.apply_ufunc(
+                reduce,
+                spread if spread.chunks is None else spread.chunk({"time": -1}),
+                input_core_dims=[["time"]],
+                dask="parallelized",
+                output_dtypes=[dtype],
+                keep_attrs=True,
+            )
+    return about
+
+
 class Corrected:
     """A result of ``correct`` that `call` can work on. Nothing is computed here."""
 
     def __init__(self, ds: xr.Dataset, call: str) -> None:
         check_format(ds)
         self.extremes = [name for name in EXTREMES if name in ds.data_vars]
+        for whole in (f"{name}_{end}" for name in EXTREMES for end in ("flag", "days")):
+            refuse_averaged(ds, whole)
         wanted = [
             name + end
             for name in self.extremes or EXTREMES
@@ -132,21 +178,32 @@ class Corrected:
             room //= chunks[dim]
         return chunks
 
-    def apply(self, function: Callable[[Place], Any], sizes: dict[str, int], dtype: Any) -> xr.Variable:
+    def apply(
+        self,
+        function: Callable[[Place], Any],
+        sizes: dict[str, int],
+        dtype: Any,
+        others: Mapping[str, xr.Variable] | None = None,
+    ) -> xr.Variable:
         """The function's array for each place, on the places' dimensions and then those of `sizes`.
 
-        A result that lies in a file is read a few places at a time.
+        A result that lies in a file is read a few places at a time. Each of `others` has one dimension
+        besides any of the places', and the function finds its values for the place in ``place.days``.
         """
-        arrays = [self.ds.variables[name] for name in self._names]
+        others = others or {}
+        arrays = [*(self.ds.variables[name] for name in self._names), *others.values()]
         if self.lazy or not all(map(in_memory, arrays)):
             chunks = self._chunks()
-            arrays = [each.chunk({dim: chunks[str(dim)] for dim in each.dims}) for each in arrays]
-        arrays = [each if "time" in each.dims else each.set_dims([*each.dims, "any"]) for each in arrays]
-        about = {"names": self._names, "dates": self.dates, "shape": tuple(sizes.values()), "dtype": dtype}
+            arrays = [each.chunk({dim: chunks.get(str(dim), -1) for dim in each.dims}) for each in arrays]
+        arrays = [
+            each if set(each.dims) - set(self.space) else each.set_dims([*each.dims, "any"])
+            for each in arrays
+        ]
+        about = {"names": self._names, "others": list(others), "dates": self.dates, "dtype": dtype}
         found = xr.apply_ufunc(
-            partial(_each_place, function=function, **about),  # type: ignore[arg-type]
+            partial(_each_place, function=function, shape=tuple(sizes.values()), **about),  # type: ignore[arg-type]
             *arrays,
-            input_core_dims=[["time" if "time" in each.dims else "any"] for each in arrays],
+            input_core_dims=[[dim for dim in each.dims if dim not in self.space] for each in arrays],
             output_core_dims=[list(sizes)],
             dask="parallelized",
             output_dtypes=[dtype],
@@ -156,16 +213,4 @@ class Corrected:
         return found if self.lazy else found.compute()
 
     def about_places(self) -> xr.Dataset:
-        """The coordinates, attributes and status. ``where`` and ``concat`` spread the status over time."""
-        about = self.ds.drop_dims(set(self.ds.dims) - set(self.space))
-        for name, reduce, dtype in (("status", _gravest, np.int8), ("status_reason", _joined, object)):
-            if name in self.ds and "time" in (spread := self.ds.variables[name]).dims:
-                about[name] = xr.apply_ufunc(
-                    reduce,
-                    spread if spread.chunks is None else spread.chunk({"time": -1}),
-                    input_core_dims=[["time"]],
-                    dask="parallelized",
-                    output_dtypes=[dtype],
-                    keep_attrs=True,
-                )
-        return about
+        return about_places(self.ds, self.space)

@@ -55,6 +55,22 @@ class Trend:
     margin: float = np.nan
 
 
+def fitted_trend(
+    years: np.ndarray,
+    corrected: np.ndarray,
+    recorded: np.ndarray,
+    correction_sd: float,
+    level: float,
+    *counts: int,
+) -> Trend:
+    """Through the values of three years or more. `counts` are the years left out and the doubtful days."""
+    weights, (left_out, doubtful) = slopes.slope_weights(years), counts
+    weather, freedom = slopes.weather_error(years, corrected)
+    after, before = float(weights @ corrected), float(weights @ recorded)
+    errors = correction_sd, weather, slopes.margin(weather, freedom, correction_sd, level)
+    return Trend(len(years), left_out, doubtful, years[0], years[-1], after, before, after - before, *errors)
+
+
 def field_names(kind: Any) -> list[str]:
     return [field.name for field in fields(kind)]
 
@@ -119,12 +135,8 @@ class Series:
         if len(years) < slopes.FEWEST_YEARS:
             return Trend(*counts)
         corrected, recorded = (each[self.complete] for each in self._levels())
-        weights = slopes.slope_weights(years)
-        correction = float(self._correction_sd(weights, np.zeros(len(years), int))[0])
-        weather, freedom = slopes.weather_error(years, corrected)
-        after, before = float(weights @ corrected), float(weights @ recorded)
-        margin = slopes.margin(weather, freedom, correction, level)
-        return Trend(*counts, years[0], years[-1], after, before, after - before, correction, weather, margin)
+        correction = float(self._correction_sd(slopes.slope_weights(years), np.zeros(len(years), int))[0])
+        return fitted_trend(years, corrected, recorded, correction, level, *counts[1:])
 
 
 def series_of(place: Place, periods: Periods, rules: Rules) -> dict[str, Series]:
