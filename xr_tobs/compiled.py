@@ -19,6 +19,8 @@ from filelock import FileLock
 from numba.core import event
 from numba.extending import register_jitable
 
+from xr_tobs.progress import note_compiling
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math licence except those that assume away NaN and infinity, which mark missing data.
@@ -60,6 +62,20 @@ class _SharedCacheFiles:
         return getattr(self._files, name)
 
 
+def _is_ours(compiling: event.Event) -> bool:
+    return str(compiling.data["dispatcher"].py_func.__module__).startswith("xr_tobs.")
+
+
+class _Notice(event.Listener):
+    """numba sends these events only when it compiles, and not when it loads from its cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if _is_ours(started):
+            note_compiling()
+
+    on_end = on_start
+
+
 class _FewerCollections(event.Listener):
     """Compiling makes millions of objects, and collecting garbage at Python's pace takes a tenth of its time.
 
@@ -71,7 +87,7 @@ class _FewerCollections(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         self._before.append(before := gc.get_threshold())
-        if before[0] and str(started.data["dispatcher"].py_func.__module__).startswith("xr_tobs."):
+        if before[0] and _is_ours(started):
             gc.set_threshold(max(before[0], _OBJECTS_A_COLLECTION))
 
     def on_end(self, _: event.Event) -> None:
@@ -80,6 +96,7 @@ class _FewerCollections(event.Listener):
 
 
 event.register("numba:compile", _FewerCollections())
+event.register("numba:compile", _Notice())
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -1,18 +1,23 @@
 """Where the work runs: threads, local processes, or a cluster that is already there."""
 
 import logging
+import math
 import os
 import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import dask
 
+from xr_tobs import progress
+from xr_tobs.conventions.capacity import shared_memory
 from xr_tobs.errors import DataWarning, InputError
 
 CONNECT_SECONDS = 20
+_COMPILING = "xr_tobs-compiling"  # the topic under which workers tell the command
 
 # By default dask has glibc return freed memory at once, and tasks then pay to fault in every temporary array.
 WORKER_SETTINGS = {
@@ -45,7 +50,8 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(dask_worker: Any) -> None:
+    progress.notices.relay = partial(dask_worker.log_event, _COMPILING, True)
     warnings.simplefilter("ignore", DataWarning)  # the check of the inputs has reported them once
 
 
@@ -74,9 +80,14 @@ def computing(workers: int | None, scheduler: str | None) -> Iterator[None]:
             distributed = _distributed()
             stack.enter_context(dask.config.set(WORKER_SETTINGS))
             local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            # dask sees the limit of a container, but not that of a batch job's own control group.
+            if math.isfinite(memory := shared_memory().size):
+                local["memory_limit"] = int(memory / workers)
             with _deaf_to_ctrl_c():
                 cluster = stack.enter_context(
                     distributed.LocalCluster(n_workers=workers, threads_per_worker=1, processes=True, **local)
                 )
-            stack.enter_context(distributed.Client(cluster)).register_worker_callbacks(_prepare_worker)
+            client = stack.enter_context(distributed.Client(cluster))
+            client.subscribe_topic(_COMPILING, progress.note_compiling)
+            client.register_worker_callbacks(_prepare_worker)
         yield

@@ -1,10 +1,13 @@
 """``xr-tobs generate``: fit the weather generator or take a saved fit, then score and simulate."""
 
+import math
 from argparse import Namespace
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, pairwise, product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_tobs.accessor import TobsAccessor
@@ -13,17 +16,24 @@ from xr_tobs.cli.inputs import Files, given
 from xr_tobs.cli.output import Output, result_and_fit
 from xr_tobs.cli.tables import write_tables
 from xr_tobs.cli.wording import say
+from xr_tobs.conventions.arguments import whole_number
+from xr_tobs.conventions.capacity import check_disk
+from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import InputError
 from xr_tobs.generator.arguments import as_targets
 from xr_tobs.generator.fit import one_record
+from xr_tobs.generator.simulate import check_blocks
 from xr_tobs.io import read_daily, read_stations
 from xr_tobs.io.cf import write_netcdf
 from xr_tobs.io.datasets import open_store
 from xr_tobs.io.disk import whole_file
 from xr_tobs.io.sources import Source, find_sources
+from xr_tobs.progress import announce_size, progress_bar, watching
 
 _FITTING = ("model", "harmonics", "drift", "regressors")
 _SIMULATING = ("years", "at", "samples", "drift_year")
+# For one sample, date and place: both extremes, compressed, and a flag; or a row of text.
+_NETCDF_BYTES, _CSV_BYTES = 7, 60
 
 
 def _is_store(sources: list[Source]) -> bool:
@@ -53,8 +63,8 @@ def _places(path: str | None, output: Output | None) -> xr.Dataset | None:
     return places
 
 
-def _fit(files: Files, args: Namespace) -> xr.Dataset:
-    """The fit that the one file holds, or else that of the records."""
+def _read(files: Files, args: Namespace) -> xr.Dataset:
+    """The fit that the one file holds, or else the records."""
     store = open_store(files.data[0]) if _is_store(files.data) else xr.Dataset()
     if "generator_weather" in store.attrs:
         if idle := given(args, *_FITTING, "select", "start", "end"):
@@ -69,6 +79,10 @@ def _fit(files: Files, args: Namespace) -> xr.Dataset:
     else:
         daily, notes = inputs.read_records(files, args)
     say("\n".join(notes))
+    return daily
+
+
+def _fit(daily: xr.Dataset, args: Namespace) -> xr.Dataset:
     fit = TobsAccessor(daily).fit_generator(**given(args, *_FITTING)).compute()
     fitted = fit["status"].values == 0
     skipped = fit.isel(station=~fitted)
@@ -83,29 +97,47 @@ def _dates(years: list[list[int]]) -> np.ndarray:
     return np.concatenate([np.arange(start, start + 1, dtype="datetime64[D]") for start in starts])
 
 
-def _write_csv(weather: xr.Dataset, path: Path) -> None:
+def _check_size(record: xr.Dataset, at: xr.Dataset | None, output: Output, args: Namespace) -> None:
+    """Refuse a simulation that cannot fit, and announce a large one, before anything is fitted or drawn."""
+    samples = whole_number("samples", 1 if args.samples is None else args.samples)
+    days = day_numbers(_dates(args.years) if args.years else record["time"].values)
+    sizes = {"station": record.sizes["station"]} if at is None else as_targets(at).sizes
+    places = math.prod(sizes.values())
+    size = (
+        samples * len(days) * places * (_CSV_BYTES if output.path.suffix.lower() == ".csv" else _NETCDF_BYTES)
+    )
+    what = f"The simulation ({samples:,} samples, {len(days):,} days, {places:,} places)"
+    check_disk(size, output.path.parent, what, "Ask for fewer samples, years or places, or write elsewhere.")
+    check_blocks(sizes, days, samples)
+    announce_size(size, what)
+
+
+def _write_csv(weather: xr.Dataset, path: Path, shown: bool) -> None:
     """A row for each sample, date and place, computed a block of days at a time."""
     (place,) = set(weather["tasmax"].dims) - {"sample", "time"}
     clocks = [name for name in weather.coords if str(name).endswith(("utc_offset", "timezone"))]
     weather = weather.drop_vars(clocks).rename(time="date")
     edges = np.cumsum([0, *weather.chunksizes["date"]])
-    blocks = (
-        weather.isel(sample=[sample], date=slice(first, last)).compute()
-        for sample in range(weather.sizes["sample"])
-        for first, last in zip(edges, edges[1:], strict=False)
-    )
-    tables = (
-        block.to_dataframe(["sample", "date", place]).reset_index().assign(units="degC") for block in blocks
-    )
-    with whole_file(path) as partial:
-        write_tables(tables, partial, weather.drop_dims(["sample", "date"]), "%Y-%m-%d")
+    bar = progress_bar("Simulating", weather.sizes["sample"] * int(edges[-1]), shown=None if shown else False)
+
+    def tables() -> Iterator[pd.DataFrame]:
+        for sample, (first, last) in product(range(weather.sizes["sample"]), pairwise(edges.tolist())):
+            block = weather.isel(sample=[sample], date=slice(first, last)).compute()
+            yield block.to_dataframe(["sample", "date", place]).reset_index().assign(units="degC")
+            bar.update(last - first)
+
+    with bar, whole_file(path) as partial:
+        write_tables(tables(), partial, weather.drop_dims(["sample", "date"]), "%Y-%m-%d")
 
 
 def generate(args: Namespace) -> None:
     inputs.check_options(args)
     files = Files.find(args.daily, args.encoding)
     output, fit_output = _outputs(args, [*files.names, *(args.stations or ()), args.at or ""])
-    at, fit = _places(args.at, output), _fit(files, args)
+    at, record = _places(args.at, output), _read(files, args)
+    if output:
+        _check_size(record, at, output, args)
+    fit = record if "generator_weather" in record.attrs else _fit(record, args)
     if fit_output:
         write_netcdf(fit, fit_output.path, fit_output.overwrite)
         say(f"Wrote {fit_output.path}")
@@ -116,7 +148,8 @@ def generate(args: Namespace) -> None:
         time = _dates(args.years) if args.years else None
         weather = TobsAccessor(fit).simulate(time, at, **given(args, "samples", "seed", "drift_year"))
         if output.path.suffix.lower() == ".csv":
-            _write_csv(weather, output.path)
+            _write_csv(weather, output.path, not args.quiet)
         else:
-            write_netcdf(weather, output.path, output.overwrite)
+            with watching("Simulating", not args.quiet):
+                write_netcdf(weather, output.path, output.overwrite)
         say(f"Wrote {output.path}")

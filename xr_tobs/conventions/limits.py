@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xr_tobs.conventions.capacity import check_memory
 from xr_tobs.errors import InputError
 
 FIRST_YEAR, LAST_YEAR = 1680, 2260
@@ -9,6 +10,7 @@ MAX_FILE_BYTES = 8 * 2**30  # of one text file or archive member, unpacked
 MAX_LINE_BYTES = 4 * 2**20
 MAX_FILES = 2_000_000
 MAX_CELLS = 500_000_000  # stations times time steps, held in memory
+MAX_TIMES_A_YEAR = 5_000_000  # at which temperatures are drawn: about ten a minute
 COLDEST, HOTTEST = -95.0, 65.0  # degrees Celsius; the world records are -89.2 and 56.7
 OUT_OF_RANGE = f"lie outside {COLDEST:g} to {HOTTEST:g} degC"
 # Two values for one station and time are the same reading if they differ by no more than rounding does.
@@ -20,12 +22,34 @@ _SMALL_CODES = {"degC": (-99.0, 99.9, 99.99), "degF": (-99.0,), "K": (-99.0, 99.
 
 def check_cells(stations: int, steps: int, span: str) -> None:
     """Refuse to allocate an array that is too large."""
+    what = f"{stations:,} stations by {steps:,} times ({span})"
+    advice = (
+        "Look for a mistyped year, narrow the request with `start=`, `end=` or `select=`, "
+        "or pass `lazy=True`."
+    )
     if stations * steps > MAX_CELLS:
+        raise InputError(f"{what} is above the limit of {MAX_CELLS:,} values in memory. {advice}")
+    check_memory(16 * stations * steps, what, advice)  # at least two arrays of float64
+
+
+def check_times(instants: np.ndarray, samples: int) -> None:
+    """Refuse to draw more temperatures than one task can hold. `instants` are in hours, and ascend.
+
+    A task draws a year of one station. For each time it holds a row of the banded precision matrix and of
+    its factor, and at least two copies of the draws.
+    """
+    starts = np.searchsorted(instants, np.arange(instants[0], instants[-1] + 1, 24))
+    ends = np.searchsorted(instants, instants[starts.clip(max=len(instants) - 1)] + 366 * 24)
+    if (count := int((ends - starts).max())) > MAX_TIMES_A_YEAR:
         raise InputError(
-            f"{stations:,} stations by {steps:,} times ({span}) is above the limit of {MAX_CELLS:,} values "
-            "in memory. Look for a mistyped year, narrow the request with `start=`, `end=` or `select=`, "
-            "or pass `lazy=True`."
+            f"times has {count:,} values within one year, and the limit is {MAX_TIMES_A_YEAR:,}. Ask for a "
+            "shorter period or a longer step, such as every ten minutes."
         )
+    check_memory(
+        count * (500.0 + 8 * samples),
+        f"{samples:,} samples at {count:,} times in one year",
+        "Ask for fewer samples, or for fewer times.",
+    )
 
 
 def is_code(values: np.ndarray, unit: str | None = None) -> np.ndarray:

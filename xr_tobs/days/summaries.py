@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_tobs.conventions.capacity import check_memory
 from xr_tobs.days.blocks import (
     DAY,
     DayJob,
@@ -143,6 +144,12 @@ def summaries(
     rule, asked = day_rule(hourly, closed, max_gap), _hour_values(hours)
     dates = dates_around(hourly)
     labels, firsts = periods(dates, freq)
+    blocks = date_blocks(hourly, dates)
+    check_memory(
+        32.0 * len(asked) * max(map(len, blocks)),  # the time of every reading, and a few copies
+        f"Forming {len(dates):,} days at each of {len(asked):,} hours",
+        "Ask for fewer hours, or for fewer years.",
+    )
     reduce = partial(
         _station_sums,
         hours=checked_hours(asked),
@@ -151,7 +158,7 @@ def summaries(
         same_days=same_days,
     )
     job = DayJob(reduce, (len(SUMS), len(asked)), partial(_period_count, firsts=firsts), float)
-    totals = _join_blocks(map_days(hourly, dates, job), date_blocks(hourly, dates), firsts)
+    totals = _join_blocks(map_days(hourly, dates, job), blocks, firsts)
 
     coords = {name: coord.variable for name, coord in hourly.coords.items() if name != "time"}
     variables = _means(totals, (*hourly["tas"].dims[:-1], "hour", "time"))

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.conventions.arguments import number_or_none, whole_number
+from xr_tobs.conventions.capacity import check_memory
 from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.errors import InputError
@@ -24,6 +25,7 @@ from xr_tobs.normalise.names import listing
 BLOCK_PLACES = 1024
 BLOCK_VALUES = 2**22
 _TYPICAL_SPIN_UP = 60
+_GRAPH_BYTES_A_BLOCK = 10_000  # for the tasks that draw, slice and write it
 _SWAPPED = {
     "long_name": "whether the drawn maximum was below the minimum, so that the two were exchanged",
 } | flag_attributes(("as_drawn", "swapped"))
@@ -71,6 +73,15 @@ def _block_sizes(
     cost = np.cumsum(np.diff(days, prepend=days[0] - _TYPICAL_SPIN_UP).clip(max=_TYPICAL_SPIN_UP))
     lengths = np.unique((cost - 1) // room, return_counts=True)[1]
     return int(np.clip(room // cost[-1], 1, samples)), tuple(lengths.tolist()), places
+
+
+def check_blocks(sizes: dict[str, int], days: np.ndarray, samples: int, whole: bool = False) -> None:
+    """Refuse a simulation whose list of tasks alone would not fit in memory. `days` ascend."""
+    together, lengths, places = _block_sizes(sizes, days, samples, whole)
+    count = int(np.prod(list(sizes.values())))
+    blocks = -(-samples // together) * len(lengths) * -(-count // places)
+    what = f"Planning {samples:,} samples of {len(days):,} days at {count:,} places"
+    check_memory(blocks * _GRAPH_BYTES_A_BLOCK, what, "Ask for fewer samples, years or places at a time.")
 
 
 def _covariates(fit: xr.Dataset, covariates: Any, at_stations: bool) -> dict[str, Any]:
@@ -135,6 +146,7 @@ def _draw(
             f"The stationary baseline factorises a matrix over all places, and takes at most "
             f"{stationary.MOST_PLACES}, not {count}. Use fewer, or fit with weather='kernel'."
         )
+    check_blocks(targets.sizes, days.number, samples, is_stationary)
     sample_chunk, time_chunks, place_chunk = _block_sizes(targets.sizes, days.number, samples, is_stationary)
     model = _lazy_model(fit)
     station: tuple[Any, Any] = None, None

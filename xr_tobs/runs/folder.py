@@ -18,6 +18,9 @@ import numpy as np
 from xr_tobs.errors import InputError
 from xr_tobs.internals import netcdf_lock
 from xr_tobs.io.disk import raise_if_full, whole_file
+from xr_tobs.normalise.names import listing
+from xr_tobs.runs.checksums import matches_checksum
+from xr_tobs.runs.old_parts import damaged_variable
 from xr_tobs.version import __version__
 
 FORMAT = 2  # format 1 lacks the fields of the manifest that have a default
@@ -25,7 +28,8 @@ MANIFEST = "manifest.json"
 PENDING = "update.json"  # the manifest of an update, until that is whole
 PARAMETERS = "parameters.nc"
 RUN_ATTRIBUTE, VERSION_ATTRIBUTE, YEARS_ATTRIBUTE = "xr_tobs_run", "xr_tobs_version", "xr_tobs_computed"
-PART_ATTRIBUTES = (RUN_ATTRIBUTE, VERSION_ATTRIBUTE, YEARS_ATTRIBUTE)
+CHECKSUM_ATTRIBUTE = "xr_tobs_checksum"  # says that the file ends in one
+PART_ATTRIBUTES = (RUN_ATTRIBUTE, VERSION_ATTRIBUTE, YEARS_ATTRIBUTE, CHECKSUM_ATTRIBUTE)
 _PART = re.compile(r"part-\d{6,}(-[0-9a-f]{8})?\.nc")
 _LOCK = "run.lock"
 _UNFINISHED = ".*.partial"
@@ -66,14 +70,49 @@ class Label(NamedTuple):
     computed: dict[str, list[int]]  # each station in order, and the years that were computed for this file
 
 
-def labels(folder: Path) -> dict[str, Label]:
-    """Of every part in the folder that opens, by name."""
-    found = {}
-    for name in sorted(filter(_PART.fullmatch, _names_in(folder))):
-        with suppress(OSError, ValueError), netcdf_file(folder / name) as file:
-            mark, version, years = (getattr(file, attribute, None) for attribute in PART_ATTRIBUTES)
-            found[name] = Label(str(mark), version, json.loads(years or "{}"))
-    return found
+class Contents(NamedTuple):
+    """The parts in a folder, by name."""
+
+    sound: dict[str, Label]
+    damaged: dict[str, str]  # what is wrong with each
+
+
+def _inspected(path: Path, sealed: bool) -> Label | str:
+    """The part's label, or else what is wrong with it. HDF5 is not shown a file that is known to be bad."""
+    try:
+        matches = matches_checksum(path)
+        if matches is False:
+            return "it does not match its checksum"
+        if matches is None and sealed:
+            return "its end is missing or changed"
+        with netcdf_file(path) as file:
+            mark, version, years, checksum = (getattr(file, name, None) for name in PART_ATTRIBUTES)
+            if checksum and not matches:
+                return "its end is missing or changed"
+            if not matches and (name := damaged_variable(file)):
+                return f"its {name} holds impossible values"
+        return Label(str(mark), version, json.loads(years or "{}"))
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give yourself access to it.") from None
+    except (OSError, RuntimeError, ValueError, LookupError, AttributeError):
+        return "it cannot be read"
+
+
+def contents(folder: Path, sealed: bool) -> Contents:
+    """Read and check every part. If the run is `sealed`, a part without a checksum is damaged."""
+    found = {
+        name: _inspected(folder / name, sealed) for name in sorted(filter(_PART.fullmatch, _names_in(folder)))
+    }
+    return Contents(
+        {name: label for name, label in found.items() if isinstance(label, Label)},
+        {name: fault for name, fault in found.items() if isinstance(fault, str)},
+    )
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Of a manifest's meaning, so that spaces and line endings do not matter."""
+    rest = {key: value for key, value in content.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(rest).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -95,10 +134,16 @@ class Manifest:
     marks: list[str] | None = None
     files: list[str] | None = None
     redone: dict[str, list[int]] | None = None
+    sealed: bool = False  # whether every part has a checksum, as from version 0.3 on
 
     @property
     def from_another_version(self) -> bool:
-        return self.settings["version"] != __version__ or self.marks is None
+        return self.settings["version"] != __version__ or not self.sealed
+
+    @property
+    def current_settings(self) -> dict[str, Any]:
+        """The settings in today's words. Before version 0.3, no hour meant the hour on file."""
+        return self.settings | ({"hour": "file"} if self.settings.get("hour", "") is None else {})
 
     @property
     def from_first_release(self) -> bool:
@@ -125,6 +170,7 @@ class Manifest:
 
     def write(self, folder: Path, name: str = MANIFEST) -> None:
         content = {"xr_tobs_run_format": FORMAT} | {f.name: getattr(self, f.name) for f in fields(self)}
+        content["checksum"] = _checksum(content)
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
         with whole_file(folder / name) as partial:
             partial.write_text("{\n" + ",\n".join(lines) + "\n}\n")
@@ -139,11 +185,15 @@ class Manifest:
             content = json.loads(path.read_bytes())
             written = content["xr_tobs_run_format"]
             if written in (1, FORMAT):
+                if {"checksum", "sealed"} & set(content) and content["checksum"] != _checksum(content):
+                    raise ValueError("changed since it was written")
                 if not all(map(_PART.fullmatch, content.get("files") or ())):
                     raise ValueError("not the name of a part")
                 return cls(**{each.name: content[each.name] for each in fields(cls) if each.name in content})
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path} is damaged, or is not a run's. Start again in a new folder.") from None
+            raise InputError(
+                f"{path} is damaged, or is not a run's. Restore it, or start again in a new folder."
+            ) from None
         raise InputError(
             f"The run in {folder} has format {written}, but xr_tobs {__version__} reads formats up to "
             f"{FORMAT}. Use the version that wrote it, or start again in a new folder."
@@ -157,6 +207,17 @@ class Manifest:
             for number, label in found.items()
             if label and label.mark == self.mark(number)
         }
+
+    def damage(self, found: Contents) -> str:
+        """A sentence on those of the run's parts that are damaged; empty if none is."""
+        own = {self.file(number): rows for number, rows in enumerate(self.parts)}
+        if not (names := [name for name in found.damaged if name in own]):
+            return ""
+        ids, fault = list(self.digests["daily"]), found.damaged[names[0]]
+        stations = listing([ids[row] for name in names for row in own[name]])
+        if len(names) == 1:
+            return f"{names[0]}, with {stations}, is damaged ({fault}) and counts as missing."
+        return f"{listing(names)}, with {stations}, are damaged (of the first, {fault}) and count as missing."
 
     def commit(self, folder: Path) -> None:
         """Make this the run's manifest, in one step, and then clear away the parts that it does not name."""

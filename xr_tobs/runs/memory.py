@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
+from xr_tobs.correction.calls.computing import job_tasks
 from xr_tobs.correction.graph.block import Block, Shared, pick
 from xr_tobs.correction.graph.sources import Graph, unique_name
 from xr_tobs.correction.model.flags import Status
@@ -27,7 +28,16 @@ from xr_tobs.runs.folder import memory_path, netcdf_file
 from xr_tobs.version import __version__
 
 _ENTRIES = "remembered"
-_UNUSABLE = (OSError, RuntimeError, LookupError, ValueError, TypeError, zipfile.BadZipFile, zlib.error)
+_UNUSABLE = (
+    OSError,
+    RuntimeError,
+    LookupError,
+    ValueError,
+    TypeError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 class Entry(NamedTuple):
@@ -164,12 +174,11 @@ def _joined(*lists: list[Entry]) -> list[Entry]:
 def remember(graph: Graph, memory: Memory | None) -> TaskRef:
     """Have the graph's jobs use the memory, if there is one. The reference is to all their entries."""
     name, picks = unique_name("entries"), list[TaskRef]()
-    for key, task in list(graph.items()):
-        if memory and isinstance(task, Task) and task.args and isinstance(task.args[0], Shared):
-            graph[key] = Task(key, _with_memory, memory, task.func, *task.args)
-            own = name, len(picks)
-            graph[own] = Task(own, pick, TaskRef(key), _ENTRIES)  # so that the block can be let go
-            picks.append(TaskRef(own))
+    for key in job_tasks(graph) if memory else ():
+        task, own = graph[key], (name, len(picks))
+        graph[key] = Task(key, _with_memory, memory, task.func, *task.args)
+        graph[own] = Task(own, pick, TaskRef(key), _ENTRIES)  # so that the block can be let go
+        picks.append(TaskRef(own))
     graph[name] = Task(name, _joined, *picks)
     return TaskRef(name)
 

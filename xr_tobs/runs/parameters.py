@@ -10,9 +10,12 @@ from dask.task_spec import Task, TaskRef
 
 from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.io.cf import finish, write_netcdf
+from xr_tobs.io.disk import whole_file
+from xr_tobs.progress import progress_bar
+from xr_tobs.runs.checksums import append_checksum, matches_checksum
 from xr_tobs.runs.folder import PARAMETERS, Manifest
 from xr_tobs.runs.plan import Plan
-from xr_tobs.runs.scheduling import Work, compute_all, progress_bar
+from xr_tobs.runs.scheduling import Work, compute_all
 
 
 def _numbered(number: int, *blocks: np.ndarray) -> tuple[int, np.ndarray]:
@@ -88,5 +91,8 @@ def agrees(plan: Plan, manifest: Manifest, blanks: Graph, progress: bool) -> boo
 
 def write_parameters(plan: Plan, folder: Path) -> None:
     """As a Dataset that ``params=`` and ``--params`` take, so that the run can be made afresh."""
-    if not (folder / PARAMETERS).exists():
-        write_netcdf(finish(plan.settled_parameters(), "run"), folder / PARAMETERS)
+    path = folder / PARAMETERS
+    if not (path.exists() and matches_checksum(path)):
+        with whole_file(path) as partial:
+            write_netcdf(finish(plan.settled_parameters(), "run"), partial)
+            append_checksum(partial)

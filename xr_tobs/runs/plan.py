@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.conventions.arguments import kind_of_extremes, one_of
+from xr_tobs.conventions.capacity import usable_memory
 from xr_tobs.conventions.clock import distinct_clocks, reading_times
 from xr_tobs.conventions.national_days import LENGTHS
 from xr_tobs.correction.calls.arguments import dated_hours
@@ -58,6 +59,7 @@ _FIT_SETTINGS = ("kernel", "adaptive", "neighbours", "max_distance_km")
 _STATION_YEARS_A_PART = 256
 _MOST_STATIONS_A_PART = 64
 _BYTES_A_PART = 128e6
+_PARTS_IN_MEMORY = 8  # a few are in progress at once, and each is copied when it is joined
 
 
 def _plain(value: Any) -> Any:
@@ -151,6 +153,8 @@ class Plan:
         self._first_release = False
         self.ids: list[str] = self.daily["station"].values.astype(str).tolist()
         self.variables: set[str] | None = None  # those that a part may hold, if not all
+        self.station_bytes: dict[str, int] = {}  # of each variable of one station's result
+        self.draws: frozenset[str] = frozenset()  # those of them that hold draws
         self._defaults, seed = _defaults(getattr(fit.tobs, operation)), arguments.get("seed")
         self.arguments: dict[str, Any] = self._defaults | arguments | {"seed": SEED if seed is None else seed}
         self.given = set(arguments)
@@ -332,9 +336,14 @@ class Plan:
             "coords": {name: v.to_dict() | {"dtype": v.dtype.str} for name, v in coords.items()},
         }
 
-    def part_size(self, one_station: xr.Dataset) -> int:
-        station_bytes = sum(v.nbytes for v in one_station.data_vars.values())
-        limits = _STATION_YEARS_A_PART // self.years, _MOST_STATIONS_A_PART, _BYTES_A_PART // station_bytes
+    def measure(self, one_station: xr.Dataset) -> None:
+        """Note the sizes of a station's result."""
+        self.station_bytes = {str(name): v.nbytes for name, v in one_station.data_vars.items()}
+        self.draws = frozenset(str(name) for name, v in one_station.items() if v.dims[:1] == ("sample",))
+
+    def part_size(self) -> int:
+        room = min(_BYTES_A_PART, usable_memory().size / _PARTS_IN_MEMORY) // sum(self.station_bytes.values())
+        limits = _STATION_YEARS_A_PART // self.years, _MOST_STATIONS_A_PART, room
         return max(int(min(limits)), 1)
 
     def parts(self, size: int) -> list[list[int]]:

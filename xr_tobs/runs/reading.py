@@ -2,10 +2,10 @@
 
 import os
 import re
-from contextlib import nullcontext
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks, slices_from_chunks
 from dask.task_spec import Task
-from tqdm.dask import TqdmCallback
 from xarray.backends import NetCDF4DataStore
 
 from xr_tobs.correction.graph.block import REASON_DTYPE
@@ -23,10 +22,11 @@ from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish, time_first, write_netcdf
 from xr_tobs.normalise import restore
 from xr_tobs.normalise.arrays import warn
-from xr_tobs.runs.folder import PART_ATTRIBUTES, PENDING, Folder, Manifest, labels, netcdf_file
+from xr_tobs.progress import watching
+from xr_tobs.runs.checksums import matches_checksum
+from xr_tobs.runs.folder import PART_ATTRIBUTES, PENDING, Folder, Manifest, contents, netcdf_file
 
 _VALUES_A_CHUNK = 2**21
-_QUIET_SECONDS = 3.0
 _STATIONS_A_FILE_CHUNK = 16  # in a merged daily file
 _VERSION = "computed_by"
 
@@ -35,8 +35,35 @@ def _release(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)]
 
 
+class _File(NamedTuple):
+    """A part, and its size and time of change when it was checked."""
+
+    path: Path
+    stamp: tuple[int, int]
+
+    @classmethod
+    def at(cls, path: Path) -> "_File":
+        status = path.stat()
+        return cls(path, (status.st_size, status.st_mtime_ns))
+
+    def checked(self) -> Path:
+        """A lazy result may be read long after it was opened."""
+        if not self.path.exists():
+            raise InputError(
+                f"{self.path} has gone since the run was opened, as in an update. Open it again."
+            )
+        if self != self.at(self.path) and not matches_checksum(self.path):
+            raise InputError(f"{self.path} has changed since the run was opened. Open it again.")
+        return self.path
+
+
+def _blank(shape: Any, dtype: np.dtype) -> np.ndarray:
+    """What stands for a variable in a part that lacks it: NaN, or else zero, False or no text."""
+    return np.full(shape, {"f": np.nan, "O": "", "U": ""}.get(dtype.kind, 0), dtype)
+
+
 def _read_chunk(
-    files: dict[int, Path],
+    files: dict[int, _File],
     name: str,
     dtype: np.dtype,
     axis: int,
@@ -44,19 +71,21 @@ def _read_chunk(
     place: tuple[slice, ...],
 ) -> np.ndarray:
     """`sources` has each station's part and its row there."""
-    chunk = np.empty([cut.stop - cut.start for cut in place], dtype)
+    chunk = _blank([cut.stop - cut.start for cut in place], dtype)
     for number in np.unique(sources[:, 0]):
         own = np.flatnonzero(sources[:, 0] == number)
         first, last = sources[own[[0, -1]], 1]  # a part keeps the stations' order
-        if not files[number].exists():
-            raise InputError(
-                f"{files[number]} has gone since the run was opened, as in an update. Open it again."
-            )
-        with netcdf_file(files[number]) as file:
+        with netcdf_file(files[number].checked()) as file:
             file.set_auto_maskandscale(False)
-            values = file[name][(*place[:axis], slice(first, last + 1), *place[axis + 1 :])]
-        chunk[(slice(None),) * axis + (own,)] = values
+            if name in file.variables:
+                values = file[name][(*place[:axis], slice(first, last + 1), *place[axis + 1 :])]
+                chunk[(slice(None),) * axis + (own,)] = values
     return chunk
+
+
+def _on_station(stored: Any) -> bool:
+    """Whether a variable of a NetCDF file has one value, or one text, for each station."""
+    return stored.dimensions[:1] == ("station",) and stored.ndim == 1 + (stored.dtype == "S1")
 
 
 def _chunk_sizes(variable: xr.Variable) -> dict[Any, int]:
@@ -75,16 +104,20 @@ class Parts:
     def __init__(self, folder: Folder, partial: bool = False) -> None:
         self.folder = Path(folder).expanduser().absolute()
         self.manifest = Manifest.read(self.folder)
-        finished = self.manifest.finished_parts(labels(self.folder))
+        found = contents(self.folder, self.manifest.sealed)
+        finished, damage = self.manifest.finished_parts(found.sound), self.manifest.damage(found)
         self.numbers, self.versions = list(finished), {k: str(label.version) for k, label in finished.items()}
-        self.files = {number: self.folder / self.manifest.file(number) for number in finished}
+        self.files = {number: _File.at(self.folder / self.manifest.file(number)) for number in finished}
         self.operation: str = self.manifest.settings["operation"]
         done, total = len(self.numbers), len(self.manifest.parts)
         if not done or (done < total and not partial):
             raise InputError(
-                f"The run in {self.folder} is unfinished: {done} of {total} parts are there. Start it again "
-                f"to finish it{', or pass `partial=True` for the stations that are done' if done else ''}."
+                f"The run in {self.folder} is unfinished: {done} of {total} parts are there. "
+                f"{damage and f'{damage} '}Start it again to finish it"
+                f"{', or pass `partial=True` for the stations that are done' if done else ''}."
             )
+        if damage:
+            warn(f"In {self.folder}, {damage} Start the run again to compute what is missing.")
         if (self.folder / PENDING).exists():
             warn(
                 f"An update of the run in {self.folder} is unfinished, so this is the result from before it. "
@@ -97,12 +130,12 @@ class Parts:
                 "which did each station. Start it again with `update=True` to have one version do them all."
             )
 
-    def _small_variables(self, number: int, whole: bool = False) -> xr.Dataset:
-        """A part's variables on station alone; if `whole`, also its axes and placeholders for the rest."""
-        with netcdf_file(self.files[number]) as file:
-            part = xr.open_dataset(NetCDF4DataStore(file, lock=False), decode_timedelta=False)
-            if not whole:
-                return part.drop_dims(set(part.dims) - {"station"}).load()
+    def _small_variables(self, number: int, known: Collection[Any]) -> xr.Dataset:
+        """A part's variables on station alone, and those not yet `known`, of which large ones are hollow."""
+        with netcdf_file(self.files[number].checked()) as file:
+            skipped = [name for name, v in file.variables.items() if name in known and not _on_station(v)]
+            store = NetCDF4DataStore(file, lock=False)
+            part = xr.open_dataset(store, decode_timedelta=False, drop_variables=skipped)
             hollow = {
                 name: v.copy(False, np.broadcast_to(np.zeros((), v.dtype), v.shape))
                 for name, v in part.variables.items()
@@ -128,23 +161,30 @@ class Parts:
         order = np.argsort(np.concatenate(members))
         pairs = zip(self.numbers, members, strict=True)
         sources = np.array([(number, row) for number, rows in pairs for row in range(len(rows))])[order]
-        newest = max(self.numbers, key=lambda k: _release(self.versions[k]))  # it knows every flag's meaning
-        first = self._small_variables(newest, whole=True)
-        small = [first if number == newest else self._small_variables(number) for number in self.numbers]
-        variables = {}
+        # The newest part comes first, since it knows every flag's meaning. Others may lack some variables.
+        small, templates, coords = dict[int, xr.Dataset](), dict[Any, xr.Variable](), set[Any]()
+        for number in sorted(self.numbers, key=lambda k: _release(self.versions[k]), reverse=True):
+            part = small[number] = self._small_variables(number, templates)
+            templates |= {name: v for name, v in part.variables.items() if name not in templates}
+            coords |= set(part.coords)
+        first, variables = next(iter(small.values())), {}
         data: Any
-        for name, like in first.variables.items():
+        for name, like in templates.items():
             if like.dims == ("station",):
-                data = np.concatenate([part.variables[name].values for part in small])[order]
+                pieces = [
+                    small[k][name].values if name in small[k].variables else _blank(len(rows), like.dtype)
+                    for k, rows in zip(self.numbers, members, strict=True)
+                ]
+                data = np.concatenate(pieces)[order]
                 if data.dtype.kind in "OUT":
                     data = np.array(data.tolist(), REASON_DTYPE if name == "status_reason" else str)
-                data = data if name in first.coords else da.from_array(data, -1, name=False)
+                data = data if name in coords else da.from_array(data, -1, name=False)
             else:
                 data = self._lazy(str(name), like, sources) if "station" in like.dims else like.values
                 data = data.astype(str) if data.dtype.kind == "O" else data
             variables[name] = xr.Variable(like.dims, data, like.attrs)
         attrs = {key: value for key, value in first.attrs.items() if key not in PART_ATTRIBUTES}
-        result = xr.Dataset(variables, attrs=self.manifest.attributes or attrs).set_coords(list(first.coords))
+        result = xr.Dataset(variables, attrs=self.manifest.attributes or attrs).set_coords(list(coords))
         if len(set(self.versions.values())) > 1:
             versions = np.array([self.versions[number] for number in sources[:, 0]])
             about = {"long_name": "version of xr_tobs that computed the station"}
@@ -169,8 +209,7 @@ class Parts:
         if self.operation == "detect_changes":
             result = time_first(result)
         # One writer is all that a NetCDF file can take, and one chunk at a time keeps the memory flat.
-        bar = TqdmCallback(desc="Writing", delay=_QUIET_SECONDS, unit="task") if progress else nullcontext()
-        with dask.config.set(scheduler=dask.local.get_sync), bar:
+        with dask.config.set(scheduler=dask.local.get_sync), watching("Writing", progress):
             write_netcdf(result, path, overwrite)
 
 

@@ -50,7 +50,7 @@ def _variables(settings: dict[str, Any]) -> list[str]:
 
 def check_settings(folder: Path, plan: Plan, manifest: Manifest) -> None:
     """For a run that is resumed. A later version's readers may find further variables in the same files."""
-    kept, now = manifest.settings, plan.settings()
+    kept, now = manifest.current_settings, plan.settings()
     if manifest.from_another_version and set(_variables(kept)) <= set(_variables(now)):
         now[_VARIABLES] = kept[_VARIABLES]
     advice = _RESUME if _other_choices(plan, kept, now) else OR_UPDATE
@@ -73,7 +73,7 @@ def check_values(folder: Path, plan: Plan, manifest: Manifest, digests: Digests)
 
 def check_update(folder: Path, plan: Plan, manifest: Manifest) -> None:
     """An update takes other inputs, but not another task. Another version's defaults give way to today's."""
-    kept, now = manifest.settings, plan.settings()
+    kept, now = manifest.current_settings, plan.settings()
     names = _other_choices(plan, kept, now)
     if manifest.from_another_version:
         names = [

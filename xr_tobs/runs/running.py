@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,10 +16,13 @@ from dask.core import flatten
 from dask.task_spec import Task, TaskRef
 
 from xr_tobs.conventions.arguments import whole_number
+from xr_tobs.conventions.capacity import check_disk, check_memory
+from xr_tobs.correction.calls.computing import job_tasks
 from xr_tobs.correction.calls.results import report
 from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.normalise.names import listing
+from xr_tobs.progress import announce_size, progress_bar
 from xr_tobs.runs import parameters, refusals, updating
 from xr_tobs.runs.folder import (
     MANIFEST,
@@ -29,13 +33,13 @@ from xr_tobs.runs.folder import (
     Label,
     Manifest,
     claimed,
-    labels,
+    contents,
     netcdf_file,
 )
 from xr_tobs.runs.memory import Memory, remember
 from xr_tobs.runs.plan import OPERATIONS, Plan
 from xr_tobs.runs.reading import Parts
-from xr_tobs.runs.scheduling import Work, compute_all, progress_bar
+from xr_tobs.runs.scheduling import Work, compute_all, current_client
 from xr_tobs.runs.survey import Survey, survey
 from xr_tobs.runs.writing import PartWriter
 from xr_tobs.version import __version__
@@ -100,11 +104,25 @@ def _part_work(
     arrays = [result.variables[name].data for name in writer.lazy]
     graph, name = needed_tasks(arrays, blanks), unique_name("write-part")
     if holders is not None:
-        draws = frozenset(str(key) for key, v in result.variables.items() if v.dims[:1] == ("sample",))
-        memory = Memory({station: holders.get(station, []) for station in writer.ids}, draws)
+        memory = Memory({station: holders.get(station, []) for station in writer.ids}, plan.draws)
+    costly = job_tasks(graph)
     chunks = flatten([array.__dask_keys__() for array in arrays])
     graph[name] = Task(name, writer, remember(graph, memory), *map(TaskRef, chunks))
-    return Work(graph, name, len(rows) * plan.years, len(rows))
+    return Work(graph, name, len(rows) * plan.years, len(rows), costly)
+
+
+def _check_room(plan: Plan, folder: Path, stations: int) -> None:
+    """Refuse to compute so many stations if their parts could not be held or stored."""
+    if not stations:
+        return
+    sizes = plan.station_bytes
+    if current_client() is None:  # a cluster's workers may have more memory than this process
+        advice = "Ask for fewer samples or years."
+        check_memory(2 * sum(sizes.values()), "Writing the result of one station", advice)
+    # Draws are compressed, by as much as the records have gaps, so only the rest is certain.
+    certain = sum(size for name, size in sizes.items() if name not in plan.draws)
+    check_disk(stations * certain, folder, "The run", "Free some space, or write somewhere else.")
+    announce_size(stations * sum(sizes.values()), "The result, before any compression,")
 
 
 def _write_missing(
@@ -121,6 +139,7 @@ def _write_missing(
         if number not in finished
     )
     done = sum(len(manifest.parts[number]) for number in finished)
+    _check_room(plan, folder, len(plan.ids) - done)
     compute_all(works, progress_bar(plan.operation, len(plan.ids), "stations", options.progress, done))
 
 
@@ -137,6 +156,7 @@ def _planned(
         found.unreadable,
         open_periods=plan.open_periods(),
         grid=plan.grid(),
+        sealed=True,
         **fitted,
     )
     plan.settle(manifest)
@@ -157,6 +177,13 @@ def _start(plan: Plan, folder: Path, size: int, options: Options) -> None:
     _write_missing(plan, manifest, folder, {}, found.blanks, options)
 
 
+def _sound_parts(folder: Path, manifest: Manifest) -> dict[str, Label]:
+    found = contents(folder, manifest.sealed)
+    if damage := manifest.damage(found):
+        warnings.warn(f"In {folder}, {damage} What is missing is computed again.", DataWarning, stacklevel=5)
+    return found.sound
+
+
 def _match_finished_parts(plan: Plan, manifest: Manifest, folder: Path, present: dict[str, Label]) -> None:
     """Another version's parts may lack some of today's variables, and the new ones must be like them."""
     finished = manifest.finished_parts(present)
@@ -175,7 +202,7 @@ def _match_finished_parts(plan: Plan, manifest: Manifest, folder: Path, present:
 def _resume(plan: Plan, folder: Path, manifest: Manifest, options: Options) -> None:
     plan.adopt_defaults(manifest)
     refusals.check_settings(folder, plan, manifest)
-    found, present = _survey(plan, options.progress), labels(folder)
+    found, present = _survey(plan, options.progress), _sound_parts(folder, manifest)
     refusals.check_values(folder, plan, manifest, found.digests)
     if not parameters.agrees(plan, manifest, found.blanks, options.progress):
         raise InputError(
@@ -189,8 +216,10 @@ def _resume(plan: Plan, folder: Path, manifest: Manifest, options: Options) -> N
 
 def _update(plan: Plan, folder: Path, earlier: Manifest, size: int, options: Options) -> list[str]:
     refusals.check_update(folder, plan, earlier)
-    found, present = _survey(plan, options.progress), labels(folder)
-    lenders = [earlier, *([Manifest.read(folder, PENDING)] if (folder / PENDING).exists() else [])]
+    found, present = _survey(plan, options.progress), _sound_parts(folder, earlier)
+    lenders = [earlier]
+    with suppress(InputError):  # there is no unfinished update, or its manifest is damaged
+        lenders.append(Manifest.read(folder, PENDING))
     lenders = [each for each in lenders if not each.from_another_version]
     manifest = _planned(plan, found, updating.regrouped(plan, earlier, size), lenders, options.progress)
     manifest = updating.with_files(manifest, earlier, present)
@@ -198,7 +227,8 @@ def _update(plan: Plan, folder: Path, earlier: Manifest, size: int, options: Opt
     _write_missing(plan, manifest, folder, present, found.blanks, options)
 
     kept = {label.mark for label in earlier.finished_parts(present).values()}
-    written = [label for label in manifest.finished_parts(labels(folder)).values() if label.mark not in kept]
+    finished = manifest.finished_parts(contents(folder, sealed=True).sound)
+    written = [label for label in finished.values() if label.mark not in kept]
     redone = {station: years for label in written for station, years in label.computed.items() if years}
     manifest = replace(manifest, redone={key: redone[key] for key in plan.ids if key in redone})
     lines = updating.account(earlier, manifest, len(written))
@@ -212,8 +242,8 @@ def complete(plan: Plan, folder: Path, options: Options) -> list[str]:
     """Compute and write the parts that the folder lacks. An update returns its account."""
     given, lines = options.stations_per_part, []
     size = None if given is None else whole_number("stations_per_part", given)
-    trial = plan.result([0])  # a bad argument is refused before any work
-    size = size or plan.part_size(trial)
+    plan.measure(plan.result([0]))  # a bad argument is refused before any work
+    size = size or plan.part_size()
     with claimed(folder):
         if not (folder / MANIFEST).exists():
             _start(plan, folder, size, options)

@@ -1,9 +1,8 @@
 """Handing dask a stream of small graphs, with just enough of them in flight to keep every worker busy."""
 
-import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent import futures
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -13,13 +12,14 @@ import dask
 import dask.threaded
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
-from tqdm import tqdm
 
 from xr_tobs.correction.graph.sources import Graph
+from xr_tobs.progress import Bar, progress_bar
+
+__all__ = ["Work", "compute_all", "current_client", "progress_bar"]
 
 _TASKS_A_THREAD = 3  # of the heavy kind, in flight
 _MOST_FAILURES = 3
-_LOG_SECONDS = 30.0  # between updates of a bar that goes to a file
 
 
 @dataclass(frozen=True)
@@ -28,17 +28,11 @@ class Work:
     key: Any  # of the result, which should be small
     width: int  # how many threads it can keep busy
     amount: int  # its share of the progress bar
-
-
-def progress_bar(label: str, total: int, unit: str, shown: bool, done: int = 0) -> tqdm:
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total} {unit} [{elapsed}<{remaining}]"
-    pause = 0.2 if sys.stderr and sys.stderr.isatty() else _LOG_SECONDS
-    options = {"bar_format": layout, "mininterval": pause, "smoothing": 0, "miniters": 0}
-    return tqdm(desc=label, total=total, initial=done, unit=unit, disable=not shown, **options)
+    costly: Collection[Any] = ()  # the keys of the tasks that take its time, if not all do
 
 
 class _OnCluster:
-    def __init__(self, client: Any, bar: tqdm) -> None:
+    def __init__(self, client: Any, bar: Bar) -> None:
         self.client, self.bar = client, bar
 
     def threads(self) -> int:
@@ -70,37 +64,34 @@ class _OnCluster:
 class _InProcess:
     """Each graph has its own call of the local scheduler, and all calls share one pool of threads."""
 
-    def __init__(self, get: Callable[..., Any], bar: tqdm) -> None:
+    def __init__(self, get: Callable[..., Any], bar: Bar) -> None:
         self.get, self.bar = get, bar
         threaded = get is dask.threaded.get
         self.count = (dask.config.get("num_workers", None) or CPU_COUNT) if threaded else 0
         self.options = {"pool": futures.ThreadPoolExecutor(self.count)} if threaded else {}
         self.callers = futures.ThreadPoolExecutor(_TASKS_A_THREAD * self.count + 1)
-        self.stopped, self.counting = threading.Event(), threading.Lock()
+        self.stopped = threading.Event()
 
     def threads(self) -> int:
         return self.count
 
-    def _advance(self, amount: float) -> None:
-        with self.counting:
-            left = self.bar.total - self.bar.n
-            self.bar.update(amount if amount < left - 1e-6 else left)
-
     def _compute(self, work: Work) -> Any:
-        left = float(work.amount)
+        counted, left = set(work.costly or work.graph), float(work.amount)
+        share = work.amount / (len(counted) + 1)
 
         def before(*_: object) -> None:
             if self.stopped.is_set():
                 raise futures.CancelledError
 
-        def after(*_: object) -> None:
+        def after(key: Any, *_: object) -> None:
             nonlocal left
-            left -= work.amount / (len(work.graph) + 1)
-            self._advance(work.amount / (len(work.graph) + 1))
+            if key in counted:
+                left -= share
+                self.bar.update(share)
 
         callbacks = [*Callback.active, (None, None, before, after, None)]  # pretask and posttask
         result = self.get(work.graph, work.key, callbacks=callbacks, **self.options)
-        self._advance(left)
+        self.bar.update(left)
         return result
 
     def submit(self, work: Work) -> Any:
@@ -119,10 +110,15 @@ class _InProcess:
             pool.shutdown()
 
 
-def _results(works: Iterator[Work], bar: tqdm) -> Iterator[Any]:
-    get = dask.base.get_scheduler() or dask.threaded.get
-    client = getattr(get, "__self__", None)
-    engine = _OnCluster(client, bar) if hasattr(client, "nthreads") else _InProcess(get, bar)
+def current_client() -> Any:
+    """The ``distributed.Client`` that dask would use, or None."""
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    return client if hasattr(client, "nthreads") else None
+
+
+def _results(works: Iterator[Work], bar: Bar) -> Iterator[Any]:
+    get, client = dask.base.get_scheduler() or dask.threaded.get, current_client()
+    engine = _InProcess(get, bar) if client is None else _OnCluster(client, bar)
     flying: dict[Any, Work] = {}
     try:
         while True:
@@ -142,7 +138,7 @@ def _results(works: Iterator[Work], bar: tqdm) -> Iterator[Any]:
         engine.stop(flying)
 
 
-def compute_all(works: Iterable[Work], bar: tqdm) -> list[Any]:
+def compute_all(works: Iterable[Work], bar: Bar) -> list[Any]:
     """The results, in no order, from the current scheduler. A failure is raised once the rest are done."""
     results, failures = [], []
     with bar, closing(_results(iter(works), bar)) as finished:  # type: ignore[type-var]

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
-from tqdm import tqdm
 
 from xr_tobs.conventions.seeds import mixed
 from xr_tobs.correction.graph.sources import Graph, needed_tasks, unique_name
 from xr_tobs.errors import DataWarning
+from xr_tobs.progress import Bar
 from xr_tobs.runs.scheduling import Work, compute_all
 
 _ROWS_A_GRAPH = 64
@@ -168,7 +168,7 @@ def _works(arrays: Mapping[str, da.Array], wanted: np.ndarray) -> Iterator[Work]
         yield Work(graph, name, max(len(own), 1), stations)
 
 
-def survey(arrays: Mapping[str, Any], ids: np.ndarray, wanted: np.ndarray, bar: tqdm) -> Survey:
+def survey(arrays: Mapping[str, Any], ids: np.ndarray, wanted: np.ndarray, bar: Bar) -> Survey:
     """Only chunks that hold one of the `wanted` stations are read."""
     lazy = {name: array for name, array in arrays.items() if isinstance(array, da.Array)}
     found = Survey({name: np.zeros(len(ids), np.uint64) for name in arrays})

@@ -11,7 +11,8 @@ from xarray.backends import NetCDF4DataStore
 
 from xr_tobs.correction.model.flags import Status
 from xr_tobs.io.disk import whole_file
-from xr_tobs.runs.folder import YEARS_ATTRIBUTE, check_visible, memory_path, netcdf_file
+from xr_tobs.runs import checksums
+from xr_tobs.runs.folder import CHECKSUM_ATTRIBUTE, YEARS_ATTRIBUTE, check_visible, memory_path, netcdf_file
 from xr_tobs.runs.memory import Entry, write_entries
 
 
@@ -46,11 +47,13 @@ class PartWriter:
         years: dict[str, list[int]] = {station: [] for station in self.ids}
         for station, year in sorted({(entry.station, entry.year) for entry in entries if entry.computed}):
             years[station].append(year)
-        part = self._joined(blocks).assign_attrs({YEARS_ATTRIBUTE: json.dumps(years)})
+        about = {YEARS_ATTRIBUTE: json.dumps(years), CHECKSUM_ATTRIBUTE: checksums.KIND}
+        part = self._joined(blocks).assign_attrs(about)
         check_visible(self.path.parent)
         with ExitStack() as files:  # both are written before either gets its name
             name = files.enter_context(whole_file(self.path))
             with netcdf_file(name, "w") as file:
                 part.dump_to_store(NetCDF4DataStore(file, lock=False))
+            checksums.append_checksum(name)
             if entries:
                 write_entries(entries, files.enter_context(whole_file(memory_path(self.path))))
