@@ -3,8 +3,11 @@
 import json
 import os
 import pickle
+import threading
 import time
+import warnings
 from collections import Counter
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pandas as pd
@@ -186,3 +189,49 @@ def test_the_choice_is_that_of_someone_who_knows_every_file(histories, count):
     best = {f"{s}_{y}" for y in years for s in [s for s, (_, b, c) in stations.items() if b < y <= c][:count]}
     assert set(map(str, choice.files())) == best and len(set(seen)) == len(seen)
     assert len(seen) <= len(best) + 9 * len(stations)
+
+
+def test_a_failing_inventory_stops_the_download_until_it_is_back(mirror):
+    mirror.holding({f"USW000001{k:02}": during([2000]) for k in range(30)})
+    path = f"{HOURLY}/doc/ghcnh-inventory.txt"
+    inventory, mirror.files[path] = mirror.files[path], b"<html>Down</html>"
+    with pytest.raises(DownloadError, match="ghcnh-inventory.txt.*Try again later"):
+        fetch(TARGET, 2000)
+    assert not hourly_asked(mirror)
+    mirror.files[path] = inventory
+    assert len(fetch(TARGET, 2000).hourly) == 4 and mirror.asked.count(f"{TARGET}.csv.gz") == 1
+
+
+def test_the_size_of_much_text_is_said_before_it_is_fetched(mirror, monkeypatch):
+    mirror.holding({A: during(YEARS[:3], Holding((10_000,) * 12))})
+    monkeypatch.setattr(noaa, "find_spec", lambda name: None)
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        with pytest.raises(DataWarning, match=r"3 hourly files .* 0.4 GB.*xr_tobs\[parquet\]"):
+            fetch(TARGET, YEARS[:3])
+        assert not hourly_asked(mirror)
+        monkeypatch.setattr(noaa, "find_spec", lambda name: True)
+        assert len(fetch(TARGET, YEARS[:3]).hourly) == 3
+
+
+@pytest.mark.parametrize(
+    ("asked", "pause"),
+    [("7", 7), ("Wed, 21 Oct 2015 07:28:30 GMT", 30), ("Wed, 21 Oct 2015 07:00:00 GMT", 0), ("soon", 0)],
+)
+def test_the_pause_that_the_server_asks_for_is_kept(tmp_path, monkeypatch, asked, pause):
+    class Busy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response_only(503)
+            self.send_header("Date", "Wed, 21 Oct 2015 07:28:00 GMT")
+            self.send_header("Retry-After", asked)
+            self.end_headers()
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(transfer, "FIRST_PAUSE", 0)
+    with HTTPServer(("127.0.0.1", 0), Busy) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        cache, waits = transfer.Cache(tmp_path, f"http://127.0.0.1:{server.server_port}", 1, 5, False), []
+        monkeypatch.setattr(cache.stopped, "wait", waits.append)
+        with pytest.raises(DownloadError, match="503"):
+            cache.get("file", tmp_path / "file", remember=False)
+        server.shutdown()
+    assert pause - 3 < waits[1] <= pause

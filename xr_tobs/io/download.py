@@ -289,6 +289,7 @@ class _Run:
         choice = HourlyChoice(
             nearby, {label: each.years for label, each in targets.items()}, count, inventory
         )
+        self.archive.warn_of_size(choice.expected_reports())
 
         def get(label: str, year: int) -> Any:
             return self.archive.hourly_file(

@@ -18,6 +18,7 @@ from xr_tobs.io.inventories import HourlyInventory
 StationYear = tuple[str, int]
 
 _FEWEST_REPORTS = 84  # in a month: three a day
+_HOURS_A_YEAR = 8760
 _EMPTIES = 3  # files that are empty or absent, before others like them are passed over
 _LONGEST_STRETCH = 40  # years between two empty files
 _MORE_REPORTS = 2  # times those of the empty files: a year with so many may hold something else
@@ -144,6 +145,12 @@ class HourlyChoice:
     def expected(self) -> int:
         """How many useful files there will be, as far as can be told yet."""
         return len(self._wanted())
+
+    def expected_reports(self) -> dict[StationYear, int]:
+        """How many reports each of those files holds; one an hour if there is no inventory."""
+        return {
+            each: sum(self._reports(*each)) if self.inventory else _HOURS_A_YEAR for each in self._wanted()
+        }
 
     def files(self) -> list[Path]:
         return sorted(each for own in self.found.values() for each in own.values() if isinstance(each, Path))

@@ -2,6 +2,7 @@
 
 import threading
 from collections import Counter
+from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,10 +11,11 @@ import numpy as np
 
 from xr_tobs.errors import InputError
 from xr_tobs.io import formats
-from xr_tobs.io.hourly_choice import Lack
+from xr_tobs.io.hourly_choice import Lack, StationYear
 from xr_tobs.io.options import Options
 from xr_tobs.io.sources import Source
 from xr_tobs.io.transfer import DAY, Cache, DownloadError
+from xr_tobs.normalise.arrays import warn
 
 DAILY = "pub/data/ghcn/daily"
 HOURLY = "oa/global-historical-climatology-network/hourly"
@@ -22,6 +24,8 @@ _FAILURES_IN_A_ROW = 5
 _INVENTORY_DAYS = 30  # for which an inventory serves; it is large, and changes little
 _FEWEST_HOURS = 24  # with a temperature, each within _NEXT_HOURS of another, for a file to be a neighbour
 _NEXT_HOURS = 8
+_TEXT_BYTES_A_REPORT = 1000  # in GHCNh's text files, which have over 200 columns
+_MUCH_TEXT = 200e6  # bytes
 _TRIES_OF_A_FORMAT = 3  # after which one that a server has never had is not asked for
 
 
@@ -99,17 +103,36 @@ class Archive:
         return self._list(f"{HOURLY}/doc/ghcnh-station-list.csv", year)
 
     def _inventory(self, address: str, year: int, days: float) -> Path | None:
+        return self._get(address, address.rsplit("/", 1)[1], year, days, remember=True)
+
+    def daily_inventory(self, year: int) -> Path | None:
         try:
-            return self._get(address, address.rsplit("/", 1)[1], year, days, remember=True)
+            return self._inventory(f"{DAILY}/ghcnd-inventory.txt", year, 1)
         except DownloadError as error:
             self._note(error)
             return None
 
-    def daily_inventory(self, year: int) -> Path | None:
-        return self._inventory(f"{DAILY}/ghcnd-inventory.txt", year, 1)
-
     def hourly_inventory(self, year: int) -> Path | None:
-        return self._inventory(f"{HOURLY}/doc/ghcnh-inventory.txt", year, _INVENTORY_DAYS)
+        """None if the server has none. One that only fails must not be asked for every file in range."""
+        try:
+            return self._inventory(f"{HOURLY}/doc/ghcnh-inventory.txt", year, _INVENTORY_DAYS)
+        except DownloadError as error:
+            raise DownloadError(
+                f"{error} The hourly stations are chosen by this inventory. Try again later; what has come "
+                "so far stays in the cache."
+            ) from None
+
+    def warn_of_size(self, reports: Mapping[StationYear, int]) -> None:
+        """Before these files are fetched, say how large they are if they can only come as text."""
+        new = [
+            n for each, n in reports.items() if not (self.cache.folder / self._places(*each)[0][1]).exists()
+        ]
+        if "parquet" not in self._formats and (size := sum(new) * _TEXT_BYTES_A_REPORT) > _MUCH_TEXT:
+            warn(
+                f"About {len(new):,} hourly files will now be fetched as text, which is roughly "
+                f"{size / 1e9:.1f} GB. As Parquet they are much smaller: to get that, stop and run "
+                "pip install 'xr_tobs[parquet]'."
+            )
 
     def daily_file(self, station: str, year: int) -> Path | None:
         """The whole record, at least up to that year."""

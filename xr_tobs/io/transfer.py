@@ -12,6 +12,8 @@ import urllib.error
 import urllib.request
 from contextlib import suppress
 from dataclasses import dataclass
+from email.message import Message
+from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 from typing import Any
 
@@ -86,8 +88,8 @@ class Cache:
                 cause = f"HTTP {error.code} {error.reason}"
                 if error.code < 500 and error.code not in _PASSING:
                     break
-                if (asked := error.headers.get("Retry-After", "")).isdigit():
-                    self._quiet_until = time.monotonic() + min(float(asked), LONGEST_PAUSE)
+                quiet = time.monotonic() + min(_pause_asked(error.headers), LONGEST_PAUSE)
+                self._quiet_until = max(self._quiet_until, quiet)
             except (*DAMAGE, http.client.HTTPException) as error:
                 raise_if_full(error, self.folder)
                 cause = str(getattr(error, "reason", error)) or type(error).__name__
@@ -115,6 +117,23 @@ class Cache:
         with self._lock, suppress(OSError):  # the note only saves asking again
             self._absent[url] = time.time()
             save_whole(io.BytesIO(json.dumps(self._absent).encode()), self._absent_path)
+
+
+def _instant(text: str) -> float | None:
+    parts = parsedate_tz(text)
+    try:
+        return None if parts is None else mktime_tz(parts)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _pause_asked(headers: Message) -> float:
+    """The seconds in Retry-After. If that is a date, they are counted on the server's own clock."""
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    until = _instant(asked)
+    return 0.0 if until is None else until - (_instant(headers.get("Date", "")) or time.time())
 
 
 def _check_whole(stream: Any, length_is_known: bool) -> None:
