@@ -15,7 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import read_daily, read_hourly, read_stations
 
-pytestmark = pytest.mark.filterwarnings("error::xr_tobs.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::xr_tobs.errors.DataWarning", "ignore:No tasm.. was found, only"
+)
 NAN = np.nan
 
 ECA = """EUROPEAN CLIMATE ASSESSMENT & DATASET (ECA&D), an invented file
@@ -417,9 +419,10 @@ def test_bom_files_are_one_station_with_the_notes_position(write):
 
 def test_flags_are_masked_unless_kept(write):
     path = write("NUM_POSTE;AAAAMMJJ;TN;QTN;TX;QTX\n97401001;20100101;21;1;44;2\n")
-    assert read_daily(path).tasmax.isnull() and read_daily(path).quality_flags == "2: 1"
+    with pytest.warns(DataWarning, match="keep_flagged=True"):
+        assert read_daily(path).tasmax.isnull() and read_daily(path).quality_flags == "2: 1"
     assert read_daily(path, keep_flagged=True).tasmax == 44
-    assert "tasmax_obs_hour" not in read_daily(path)  # overseas, where the mainland's windows do not hold
+    assert "tasmax_obs_hour" not in read_daily(path, keep_flagged=True)  # overseas has other windows
 
 
 def test_daily_means_are_no_extremes(write):

@@ -17,7 +17,9 @@ from xr_tobs.io import read_daily, read_hourly
 from xr_tobs.io.heads import span_in
 from xr_tobs.io.places import degrees_in
 
-pytestmark = pytest.mark.filterwarnings("error::xr_tobs.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::xr_tobs.errors.DataWarning", "ignore:No tasm.. was found, only"
+)
 ROWS = "2015-01-13,4.2,1.1\n2015-01-14,5,-2\n"
 TABLE = "date,tmax_c,tmin_c\n" + ROWS
 
@@ -112,7 +114,8 @@ def test_a_heads_clock_and_a_position_that_is_nobodys(write):
     )
     ds = read_hourly(path)
     assert ds.time.dt.hour == 10 and ds.lat.isnull().all()
-    assert read_hourly(path, timezone=1).time.dt.hour == 11
+    with pytest.warns(DataWarning, match=r"states the time zone UTC\+2"):
+        assert read_hourly(path, timezone=1).time.dt.hour == 11
 
 
 def test_windows_in_columns(write):

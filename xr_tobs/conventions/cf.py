@@ -15,6 +15,9 @@ LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 # The singular keeps xarray from decoding the numbers into timedeltas when a file is read.
 _HOUR = {"units": "hour"}
 
+# Whole seconds are exact in float64, which every reader accepts.
+TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
+
 _TABLE: dict[str, tuple[str, dict[str, Any]]] = {
     "time": ("time", {"standard_name": "time", "axis": "T"}),
     "station": ("station identifier", {}),
@@ -76,8 +79,8 @@ for _name, _word in (("tasmax", "maximum"), ("tasmin", "minimum")):
         _name: (_daily, _extreme),
         f"{_name}_samples": (f"draws of the {_daily}", _extreme),
         f"{_name}_sd": (f"standard deviation of the {_daily}", _SPREAD),
-        f"{_name}_lasting_sd": (f"standard deviation of the lasting error of the {_daily}", _SPREAD),
-        f"{_name}_recorded": (f"{_daily} as recorded", ON_SCALE),
+        f"{_name}_lasting_sd": (f"standard deviation of the lasting error of the {_daily}", DIFFERENCE),
+        f"{_name}_recorded": (f"{_daily} as recorded", _extreme),
         f"{_name}_adjustment": (f"corrected minus observed {_daily}", DIFFERENCE),
         f"{_name}_obs_hour": (f"end of the window of the {_word}, after 00:00 on the date", _HOUR),
         f"{_name}_obs_hour_on_file": (f"end of the window of the {_word} on file", _HOUR),

@@ -13,7 +13,8 @@ _SPELLINGS = {
     "stations* sites* locations* stationname*",
     "name": "name stationname sitename stnname staname",
     "time": "datetime* timestamp* validtime* valid date* obsdate observationdate localdate yearmoda yyyymmdd "
-    "datum messdatum fecha data time* observationtime obstime dt day* dates* times*",
+    "datum messdatum fecha data time* observationtime obstime dt day* dates* times* "
+    "年月日 年月日時 日期",
     "year": "year yr yyyy",
     "month": "month mon mo mm",
     "day": "day dy dd da",
@@ -23,13 +24,14 @@ _SPELLINGS = {
     "tasmax": "tasmax* tmax* tx* maxtemp* maxtemperature* maximumtemperature* tempmax* temperaturemax* maxt* "
     "maxairtemp maxairtemperature airtempmax airtemperaturemax* temperature2mmax* t2mmax* mx2t* dailymax "
     "dailymaxtemp dailymaximumtemperature maximumtemp hightemp hightemperature temphigh max maximum high "
-    "tmmx*",
+    "tmmx* tdailymax 最高気温 最高气温",
     "tasmin": "tasmin* tmin* tn* mintemp* mintemperature* minimumtemperature* tempmin* temperaturemin* mint* "
     "minairtemp minairtemperature airtempmin airtemperaturemin* temperature2mmin* t2mmin* mn2t* dailymin "
-    "dailymintemp dailyminimumtemperature minimumtemp lowtemp lowtemperature templow min minimum low tmmn*",
+    "dailymintemp dailyminimumtemperature minimumtemp lowtemp lowtemperature templow min minimum low tmmn* "
+    "tdailymin 最低気温 最低气温",
     "tas": "tas* airtemperature* airtemp* temperature* temp* t2m* temperature2m* tair* ta* "
     "drybulbtemperature* drybulb tmp* tt t* temperatur temperatura temp2m* 2mtemperature* tmp2m* var2t* "
-    "2t* t2* air*",
+    "2t* t2* air* 気温 气温",
     "tas_at_obs": "tasatobs* tobs tempatobs temperatureatobservation atobs",
     "obs_hour": "obshour* observationhour* hourofobservation obstime observationtime timeofobservation",
     "time_offset": "timeoffset*",

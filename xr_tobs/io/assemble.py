@@ -15,6 +15,7 @@ from xr_tobs.conventions.cf import default_attributes
 from xr_tobs.conventions.names import TEMPERATURES
 from xr_tobs.conventions.national_days import ENDS, LENGTHS
 from xr_tobs.io import multi_day, part_days
+from xr_tobs.io.namesakes import position_in, warn_of_shared_ids
 from xr_tobs.io.places import combined, look_up, station_coordinates
 from xr_tobs.io.records import FROM_GSOD, Records, Rows, groups
 from xr_tobs.normalise.arrays import warn
@@ -78,7 +79,16 @@ def station_places(
     return places
 
 
+def check_positions(files: Sequence[Records]) -> None:
+    seen = [(label, position_in(place)) for records in files for label, place in records.places.items()]
+    for records in files:
+        labels = list(records.ids)
+        seen += [(labels[code], (lat, lon)) for code, lat, lon in records.positions]
+    warn_of_shared_ids(seen)
+
+
 def _places_in(files: Sequence[Records]) -> dict[str, dict[str, Any]]:
+    check_positions(files)
     places: dict[str, dict[str, Any]] = defaultdict(dict)
     for records in files:
         for label, place in records.places.items():
@@ -174,17 +184,7 @@ def daily_dataset(files: Sequence[Records], table: pd.DataFrame | None) -> xr.Da
     arrays = _without_idle_hours(arrays) if OWN_HOURS[0] in arrays else arrays
     _warn_of_strays(days[~(np.isnan(arrays["tasmax"]) & np.isnan(arrays["tasmin"])).all(axis=0)])
     coordinates = station_coordinates(ids, station_places(ids, _places_in(files), table))
-    _warn_of_split_stations(ids, arrays)
     return labelled(arrays, days, coordinates | _gsod_share(arrays)).assign_attrs(account(files, masked))
-
-
-def _warn_of_split_stations(ids: Sequence[str], arrays: dict[str, np.ndarray]) -> None:
-    high, low = (~np.isnan(arrays[name]).all(axis=1) for name in ("tasmax", "tasmin"))
-    if high.any() and low.any() and not (high & low).any():
-        warn(
-            f"{ids[high.argmax()]} has only maxima, and {ids[low.argmax()]} only minima. "
-            "If the files are of one station, give it an id with `station=`."
-        )
 
 
 def station_series(files: Sequence[Records], masked: Counter[str]) -> dict[str, Series]:
@@ -316,7 +316,8 @@ def account(files: Sequence[Records], masked: Counter[str]) -> dict[str, Any]:
     if count := sum(int((part == FROM_GSOD).sum()) for part in remarks):
         attributes["values_from_gsod"] = count
         warn(
-            f"{count} value(s) came to GHCN-Daily from GSOD (source flag S). They are summaries of reports "
+            f"{count} value(s) came to GHCN-Daily from GSOD or its successor SSOD (source flags S and 2). "
+            "They are summaries of reports "
             "over about the UTC day, whatever hour the station's observer keeps."
         )
     return attributes

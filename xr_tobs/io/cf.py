@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_tobs.conventions.cf import default_attributes
+from xr_tobs.conventions.cf import TIME_ENCODING, default_attributes
 from xr_tobs.errors import InputError
 from xr_tobs.io.disk import refuse_to_replace, whole_file
 from xr_tobs.normalise.hour_argument import DayWindows
@@ -83,8 +83,7 @@ def _record_chunks(variable: xr.Variable) -> tuple[int, ...]:
 def _encoding(variable: xr.Variable, is_axis: bool) -> dict[str, Any]:
     encoding: dict[str, Any] = {"_FillValue": None} if is_axis else {}
     if variable.dtype.kind == "M":
-        # Whole seconds are exact in float64, which every reader accepts.
-        return encoding | {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
+        return encoding | TIME_ENCODING
     if variable.dtype.kind in "OUT":
         # Characters, since CF allows only numbers in a variable that has nothing but its own dimension.
         return {"dtype": "S1"} if is_axis else {}

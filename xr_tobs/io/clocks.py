@@ -87,14 +87,14 @@ class Clocks:
                     if (source := _cell(row, register.source)).isdigit():
                         yield words, own & (sources == int(source))
 
-    def _doubt(self, unstated: np.ndarray) -> None:
+    def _doubt(self, unstated: np.ndarray, doubt: tuple[str, str] | None) -> None:
         """Warn if rows for which the files state nothing date from when the provider's custom was another."""
-        if self.provider.doubt and (unstated < np.datetime64(self.provider.doubt[0])).any():
-            self.records.doubts.add(f"before {self.provider.doubt[0]} {self.provider.doubt[1]}")
+        if doubt and (unstated < np.datetime64(doubt[0])).any():
+            self.records.doubts.add(f"before {doubt[0]} {doubt[1]}")
 
     def in_utc(self, title: str, rows: Rows, at: np.ndarray, offsets: np.ndarray) -> Rows:
         """Hourly times in UTC. What the files state wins, then the argument, then the provider's custom."""
-        label, given = self._label(), self.records.options.timezone
+        label, given = self.label(), self.records.options.timezone
         offsets = offsets.copy()
         if label != "UTC":
             registered = np.full(len(offsets), np.nan)
@@ -102,7 +102,10 @@ class Clocks:
                 registered[covered] = heads.offset_in(words)
             in_head = self._of_stations("utc_offset")[rows.station]
             if not self.provider.needs and (given is not None or label):
+                self._warn_if_overruled(in_head[np.isnan(offsets)], given)
                 in_head[:] = np.nan  # an unknown head may speak of anything
+            elif not self.provider.needs and len(named := {each.get("zone") for each in self.said}) == 1:
+                given = named.pop()
             offsets = np.where(
                 np.isnan(offsets), np.where(np.isnan(registered), in_head, registered), offsets
             )
@@ -118,7 +121,7 @@ class Clocks:
                 )
             zones = {"0001": zone}
         else:
-            self._doubt(rows.time[np.isnan(offsets)])
+            self._doubt(rows.time[np.isnan(offsets)], self.provider.doubt)
         utc = rows.time.copy()
         for zone, era in eras(zones, rows.time):
             utc[era] = self._moved(rows.take(era), at[era], offsets[era], zone)
@@ -126,7 +129,18 @@ class Clocks:
             utc[era] += np.timedelta64(int(60 * minutes), "s")
         return Rows(rows.station, utc)
 
-    def _label(self) -> str | None:
+    def _warn_if_overruled(self, stated: np.ndarray, given: Zone | None) -> None:
+        if (
+            given is not None
+            and given != "standard"
+            and len(other := stated[np.isfinite(stated) & (stated != given)])
+        ):
+            warn(
+                f"{self.table.name} states the time zone UTC{other[0]:+g}, but `timezone={given!r}` was "
+                "applied. Leave that out to use the file's own."
+            )
+
+    def label(self) -> str | None:
         """The clock that the name of the column of times states, or the cell below that."""
         columns, table = self.columns, self.table
         whole = "time" in columns and any(map(_TIME_OF_DAY.search, columns["time"].texts[:50]))
@@ -217,5 +231,5 @@ class Clocks:
                 hours[covered] = np.nan if span.hours == 24 else span.hours
                 if span.rough:
                     self.records.doubts.add("the hour is stated only as 06, 07 or 08, and 07 UTC was taken")
-        self._doubt(rows.time[~stated])
+        self._doubt(rows.time[~stated], self.provider.day_doubt or self.provider.doubt)
         return ends, hours

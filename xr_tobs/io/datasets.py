@@ -21,6 +21,7 @@ from xr_tobs.errors import InputError, respelt
 from xr_tobs.io.assemble import station_places
 from xr_tobs.io.disk import DiskFullError
 from xr_tobs.io.joining import joined as joined
+from xr_tobs.io.namesakes import Position, position_in
 from xr_tobs.io.options import Options
 from xr_tobs.io.places import FIELDS, station_coordinates
 from xr_tobs.io.records import Records, Rows
@@ -179,6 +180,10 @@ def _places(ds: xr.Dataset) -> dict[str, dict[str, Any]]:
         str(label): known_fields({field: at[row] for field, at in fields.items()})
         for row, label in enumerate(ds["station"].values)
     }
+
+
+def positions_in(parts: list[xr.Dataset]) -> list[tuple[str, Position | None]]:
+    return [(label, position_in(place)) for part in parts for label, place in _places(part).items()]
 
 
 def with_places(ds: xr.Dataset, table: pd.DataFrame | None) -> xr.Dataset:

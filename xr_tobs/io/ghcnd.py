@@ -22,6 +22,11 @@ MULTI_DAY = {"MDTX": "tasmax", "MDTN": "tasmin"}
 DAY_COUNTS = {"DATX": "tasmax", "DATN": "tasmin"}
 _TEMPERATURES = ELEMENTS | MULTI_DAY
 _READ = (*_TEMPERATURES, *DAY_COUNTS)
+_SYNOPTIC = (
+    "S",
+    "2",
+    "2.0",
+)  # the source flags of GSOD and of its successor SSOD, also as a spreadsheet has it
 MISSING = (-9999, 9999)
 LONG_ROW = re.compile(
     r"[A-Za-z]{2}[\w-]{9} \d[-+/.,\w ]{4,20} [A-Za-z][A-Za-z0-9]{3} -?\d[\d.,E+]*"
@@ -52,7 +57,9 @@ def _add(
     if hours is not None:
         records.add_detail("obs_hour", rows, hours)
     remarks = np.select(
-        [source == "S", measurement == "H", measurement == "L"], [FROM_GSOD, FROM_HOURLY, LAGGED], np.nan
+        [np.isin(source, _SYNOPTIC), measurement == "H", measurement == "L"],
+        [FROM_GSOD, FROM_HOURLY, LAGGED],
+        np.nan,
     )
     if element != "TOBS" and (noted := present & ~np.isnan(remarks)).any():
         records.add_detail(f"{variable}_remark", rows.take(noted), remarks[noted])

@@ -23,7 +23,7 @@ def is_ghcnh(table: Table) -> bool:
 
 
 def _has_failed(quality: str, source: str) -> bool:
-    if is_missing(quality) and quality != "M":
+    if is_missing(quality) and quality.lower() not in ("m", "mm"):  # which are codes here
         return False
     if quality in _PASSED:
         return _FAILED_IN_SOURCE.get(source) == quality

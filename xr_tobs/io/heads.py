@@ -12,7 +12,7 @@ from xr_tobs.conventions.clock import hour_of_day
 from xr_tobs.conventions.limits import known_places
 from xr_tobs.conventions.names import key
 from xr_tobs.conventions.units import to_metres, unit_named
-from xr_tobs.conventions.zones import known_fields, offset_hours
+from xr_tobs.conventions.zones import known_fields, offset_hours, zone_named
 from xr_tobs.errors import InputError
 from xr_tobs.io.columns import number
 from xr_tobs.io.places import degrees_in
@@ -29,6 +29,7 @@ _COLUMNS = {
     "elevation": "(elev|elevation|alt|altitude)(m|ft)?|hght|stationshoehe"
     "|stationheightmasl|stationelevation|hojdmeteroverhavet",
     "utc_offset": "utcoffsetseconds",
+    "clock": "timezone|tz|utcoffset(hours)?",
 }
 _THEN = r"\.?(?: *[(\[](?P<aside>[^)\]\n]*)[)\]])?[\"':=,;\t ]+"
 _ANGLE = (
@@ -43,8 +44,8 @@ _PHRASES = {
     "lon": rf"\blon(?:g|gitude)?{_THEN}{_ANGLE}",
     "elevation": rf"\b(?:elev(?:ation)?|altitude|station height|height of station[a-z ]*?){_THEN}"
     r"(?P<value>-?\d+(?:[.,]\d+)? ?(?:ft|feet)?)",
-    "clock": r"\b(?:time ?zone|times(?: are)?(?: given)?(?: in)?)\W+(?P<value>(?:UTC|GMT)(?: ?[+-][\d:.]+)?)"
-    r"[^\w\n+-]*$",
+    "clock": r"\b(?:time ?zone|times(?: are)?(?: given)?(?: in)?)\W+?"
+    r"(?P<value>(?:UTC|GMT)(?: ?[+-][\d:.]+)?|(?<=[:=,;\t ])[+-]\d[\d:.]*|[a-z]+/[\w/-]+)[^\w\n+-]*$",
     "obs_hour": rf"^\W*(?:(?:time|hour) of observation|observation (?:time|hour)){_WORDS}",
 }
 _UNIT = re.compile(
@@ -111,6 +112,12 @@ def units_in(words: str, *, of_temperature: bool = False) -> set[str | None]:
         finer = match["finer"] and not match["precision"]
         units.add(None if finer else unit_named(f"{'0.1' if tenths else ''} {scale or 'C'}"))
     return units
+
+
+def unit_above(table: Table, position: int) -> str | None:
+    """The unit that a table in the head gives under a name such as 'Temperature Units'."""
+    names = [table.keys[position] + end for end in ("units", "unit")]
+    return next((unit_named(row[n]) for row in small_tables(table.preamble) for n in names if n in row), None)
 
 
 def legend(table: Table, position: int) -> str:
@@ -181,7 +188,21 @@ def id_in_row(row: Row) -> str:
 
 def place_in_row(row: Row) -> dict[str, Any]:
     words = {field: text for name, text in row.items() if (field := _field_of(name))}
-    return _place(words, any(_field_of(name) == "elevation" and name.endswith("ft") for name in row))
+    place = _place(words, any(_field_of(name) == "elevation" and name.endswith("ft") for name in row))
+    clock = place.pop(
+        "clock", ""
+    )  # the offset in seconds wins: Open-Meteo names a zone that it does not keep
+    return place if "utc_offset" in place else place | _clock_in(clock)
+
+
+def _clock_in(words: str) -> dict[str, Any]:
+    """Hours east of UTC, or the name of a zone, from a head's words for its time zone."""
+    if (offset := offset_hours(words.replace(" ", ""))) is not None:
+        return {"utc_offset": offset}
+    try:
+        return {"zone": zone_named(words)} if "/" in words else {}
+    except InputError:
+        return {}
 
 
 def phrases_in(lines: Sequence[str], patterns: Mapping[str, str], clock: str = "") -> dict[str, Any]:
@@ -202,11 +223,9 @@ def phrases_in(lines: Sequence[str], patterns: Mapping[str, str], clock: str = "
         if match := re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
             words[field] = match[1]
     stated = _place(words, in_feet)
-    if (clock := stated.pop("clock", clock).upper()) == "LST" and "lon" in stated:
-        stated["utc_offset"] = float(round(stated["lon"] / 15))  # solar time, in belts of 15 degrees
-    elif (offset := offset_hours(clock.replace(" ", ""))) is not None:
-        stated["utc_offset"] = offset
-    return stated
+    if (clock := stated.pop("clock", clock)).upper() == "LST" and "lon" in stated:
+        return stated | {"utc_offset": float(round(stated["lon"] / 15))}  # solar time, in belts of 15 degrees
+    return stated | _clock_in(clock)
 
 
 def speaks_of_position(lines: Sequence[str]) -> bool:

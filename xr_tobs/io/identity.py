@@ -81,7 +81,11 @@ def stations_of(
     else:
         if "station" in columns:
             columns = {**columns, "station": _renamed(columns["station"], table, head, provider, options)}
-        station = records.stations_of(columns, sole_id(table, head, provider, options), provider.id_digits)
+        sole = sole_id(table, head, provider, options)
+        station = records.stations_of(columns, sole, provider.id_digits)
+        records.named_after_file = not ("station" in columns or options.station) and sole == plain_stem(
+            table.stem
+        )
     said = [head.of(label, len(records.ids) == 1) for label in records.ids]
     for label, stated in zip(records.ids, said, strict=True):
         known_as = stated.setdefault(

@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 from dask.base import tokenize
 
-from xr_tobs.conventions.names import loose_id
+from xr_tobs.conventions.names import VAGUE, loose_id
 from xr_tobs.conventions.zones import known_fields
 from xr_tobs.errors import InputError
-from xr_tobs.io import assemble, companions, formats, ghcnd, gsod, isd
+from xr_tobs.io import assemble, companions, empty, formats, ghcnd, gsod, isd, namesakes
 from xr_tobs.io.columns import Column
 from xr_tobs.io.fixed import first_match
 from xr_tobs.io.options import Options
@@ -79,6 +79,8 @@ class Block:
             series = assemble.station_series(read, masked)
             arrays = assemble.hourly_arrays([series.get(label) for label in ids], times, masked)
         assemble.account(read, masked)
+        assemble.check_positions(read)
+        empty.warn_of_empty(ids, arrays, read, options, in_part=True)
         return np.stack(list(arrays.values()))
 
     def _read(self, label: str, source: Source, options: Options) -> list[Records]:
@@ -88,13 +90,14 @@ class Block:
             warn(f"Station {label} is NaN for want of {os.path.basename(source.name)}. {error}")
             return []
         for records in found:
-            if others := [other for other in records.ids if loose_id(other) != loose_id(label)]:
+            others = [other for other in records.ids if loose_id(other) != loose_id(label)]
+            if others and others != [plain_stem(source.stem)]:
                 warn(
                     f"{source.name} was planned as station {label}, so its values for "
                     f"{', '.join(others[:3])} were left out. `lazy=True` needs files of one station each."
                 )
             elif len(records.ids) == 1:
-                records.ids = {label: 0}
+                records.rename(label)
         return found
 
 
@@ -173,6 +176,8 @@ def _station_of(table: Table, found: formats.Format, options: Options) -> str:
         ]
     rows = [row for row in rows if len(row) == len(rows[0]) and row != table.header]
     position = table.role("station", options.columns)
+    if position is not None and found.name == "table" and table.keys[position] in (*VAGUE, "id"):
+        position = None  # `describe` tells whether that column holds ids
     if table.keys[:2] == ["usaf", "wban"]:
         ids = {row[0].zfill(6) + row[1].zfill(5) for row in rows if row[1].isdigit()}
     elif position is not None and position < len(table.first_row):
@@ -206,7 +211,7 @@ def _plan(
     chosen = None if options.select is None else set(map(loose_id, options.select))
     files: dict[str, list[Source]] = defaultdict(list)
     places: dict[str, dict[str, Any]] = {}
-    skipped = []
+    skipped, unnamed = [], {}
     for source, label in zip(sources, named, strict=True):
         certain = _id_in_name(source.stem) is not None
         may_be_gsod = kind == "daily" and label[1:].isdigit()
@@ -214,6 +219,9 @@ def _plan(
         if not (certain and (label in places or not wanted or (label in listed and not may_be_gsod))):
             try:
                 label, place = _describe(source, kind, options)
+                if not certain and label == plain_stem(source.stem):
+                    unnamed[source] = namesakes.Named(source.name, label, namesakes.position_in(place)), place
+                    continue
                 places[label] = place | places.get(label, {})
             except ManyStations:
                 raise
@@ -221,6 +229,11 @@ def _plan(
                 if not certain and label not in listed:
                     skipped.append(str(error))
                     continue
+        if chosen is None or loose_id(label) in chosen:
+            files[label].append(source)
+    labels = namesakes.ids_of([file for file, _ in unnamed.values()])
+    for (source, (_, place)), label in zip(unnamed.items(), labels, strict=True):
+        places[label] = place | places.get(label, {})
         if chosen is None or loose_id(label) in chosen:
             files[label].append(source)
     return files, places, skipped

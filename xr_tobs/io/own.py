@@ -11,14 +11,16 @@ from xr_tobs.conventions.names import key
 from xr_tobs.conventions.national_days import ENDS, LENGTHS
 from xr_tobs.conventions.units import hardly_varies
 from xr_tobs.errors import InputError
-from xr_tobs.io import flags, identity, part_days, wide
+from xr_tobs.io import flags, heads, id_columns, identity, part_days, wide
 from xr_tobs.io.clocks import Clocks
 from xr_tobs.io.columns import Column, is_missing
+from xr_tobs.io.local_dates import on_local_dates
 from xr_tobs.io.options import Options
 from xr_tobs.io.own_layout import (
     VARIABLES,
     Series,
     by_element,
+    check_days_of_year,
     rows_of,
     temperature_columns,
     time_columns,
@@ -51,7 +53,10 @@ def _layout(
     }
     if provider is UNKNOWN:
         wanted |= {name: table.find(key(name)) for name in _OWN_WINDOWS if kind == "daily"}
-        return wanted, temperature_columns(table, wanted, options, kind)
+        series = temperature_columns(table, wanted, options, kind)
+        if series[0].station is None:
+            wanted |= id_columns.candidates(table, wanted, [one.position for one in series])
+        return wanted, series
     return wanted | applying.further_columns(table, provider), applying.series_of(table, options, kind)
 
 
@@ -64,7 +69,8 @@ def read_own(table: Table, records: Records, kind: str, provider: Provider = UNK
     flagged = {at: found for at, found in flagged.items() if series[0].station is None}
     places = [*(one.position for one in series), *(at for found in flagged.values() for at, _ in found)]
     columns = table.read(wanted | {str(at): at for at in places})
-    _choose_ids(columns)
+    doubted = _choose_ids(table, columns, records, provider, series)
+    check_days_of_year(table, columns, options)
     columns, wall, offsets = _dated(columns, series, options, kind)
     if not len(wall):
         return
@@ -94,7 +100,7 @@ def read_own(table: Table, records: Records, kind: str, provider: Provider = UNK
         wide.check_stations(table, [str(one.station) for one in series], groups, options, series[0].variable)
         said = identity.said_of_columns(table, records)
     if "end" not in columns:
-        _check_spacing(table, rows[0], values[0], kind, named="station" in columns or is_wide)
+        _check_spacing(table, rows[0], values[0], kind, doubted, named="station" in columns or is_wide)
     pooled = np.concatenate(values), np.concatenate([where.time for where in rows])
     if not could_be_in(provider.unit, *pooled):  # whoever converted the values may have moved the times too
         records.format, provider = UNKNOWN.name, replace(provider, unit=None, clock={})
@@ -109,6 +115,10 @@ def read_own(table: Table, records: Records, kind: str, provider: Provider = UNK
         failed, several = flags.verdicts(own_flags, ~np.isnan(numbers))
         records.count("multi_day", where.take(several))
         numbers, where = np.where(several, np.nan, numbers), clocks.as_written(where)
+        if kind == "daily" and provider is UNKNOWN and "time" in columns:
+            where = on_local_dates(
+                where, offsets[at], columns["time"].take(at), records, clocks.label() == "UTC"
+            )
         if kind == "hourly":
             where = clocks.in_utc(table.header[one.position], where, at, offsets[at])
         elif one.variable == "tas_at_obs":
@@ -132,7 +142,7 @@ def describe(table: Table, kind: str, provider: Provider, options: Options) -> d
     wanted, series = _layout(table, options, kind, provider)
     if not (columns := table.first_rows(wanted)):
         raise InputError(f"{table.name} holds no {kind} temperatures.")
-    _choose_ids(columns)
+    _choose_ids(table, columns, records, provider, series)
     said = identity.stations_of(table, columns, records, provider)[1]
     if kind == "daily":
         Clocks(table, columns, records, provider, said).fix_clocks(
@@ -144,6 +154,15 @@ def describe(table: Table, kind: str, provider: Provider, options: Options) -> d
     return {
         label: records.places[label] | {"windows": kind == "daily" and bool(stating)} for label in records.ids
     }
+
+
+def _choose_ids(
+    table: Table, columns: dict[str, Column], records: Records, provider: Provider, series: list[Series]
+) -> str | None:
+    if series[0].station is not None:
+        return None
+    placed = heads.speaks_of_position(table.preamble)
+    return id_columns.choose_ids(columns, records, own=provider is UNKNOWN, of_one_place=placed)
 
 
 def _dated(
@@ -192,16 +211,9 @@ def _add_windows(clocks: Clocks, series: Series, rows: Rows, at: np.ndarray) -> 
             records.add_detail(name, rows, values)
 
 
-def _choose_ids(columns: dict[str, Column]) -> None:
-    """A column 'id' that counts the rows is not of stations, and names serve where there are no ids."""
-    ids = columns.get("station")
-    if ids and ids.name.lower() == "id" and len(ids.cells) == len(ids.codes) > 20:
-        del columns["station"]
-    if "station" not in columns and "name" in columns:
-        columns["station"] = columns["name"]
-
-
-def _check_spacing(table: Table, rows: Rows, values: np.ndarray, kind: str, *, named: bool) -> None:
+def _check_spacing(
+    table: Table, rows: Rows, values: np.ndarray, kind: str, doubted: str | None, *, named: bool
+) -> None:
     """Refuse monthly data, the other reader's data, and stations mixed without a column of ids."""
     order = np.lexsort((rows.time, rows.station))
     within = np.diff(rows.station[order]) == 0
@@ -217,7 +229,10 @@ def _check_spacing(table: Table, rows: Rows, values: np.ndarray, kind: str, *, n
     if kind == "hourly" and (rows.time == rows.time.astype("M8[D]")).all():
         raise table.error("the dates have no time of day. Name its column: `columns={'hour': ...}`.")
     if not named and np.mean((hours == 0) & (np.abs(np.diff(values[order])[within]) > 0)) > 0.2:
-        raise table.error("times repeat with different values. Name the ids: `columns={'station': ...}`.")
+        ids = repr(doubted) if doubted else "..."
+        raise table.error(
+            f"times repeat with different values. Name the ids: `columns={{'station': {ids}}}`."
+        )
 
 
 def _check_is_temperature(table: Table, series: Series, values: np.ndarray, options: Options) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_tobs.conventions.names import LIKE_STATIONS, meanings, stated_in
+from xr_tobs.conventions.names import LIKE_STATIONS, TEMPERATURES, meanings, stated_in
 from xr_tobs.conventions.units import key, unit_named
 from xr_tobs.io.columns import Column, is_missing
 from xr_tobs.io.options import Options
@@ -44,6 +44,8 @@ def time_columns(table: Table, options: Options, kind: str) -> dict[str, int | N
         found[DAY_OF_YEAR] = None
     dated = [at for at, cell in enumerate(table.first_row[: len(table.header)]) if looks_like_date(cell)]
     if "time" not in options.columns:
+        if found["year"] is not None and found["month"] is found[DAY_OF_YEAR] is None and not dated:
+            found[DAY_OF_YEAR] = found["day"]  # which `check_days_of_year` holds to account
         clocked = [at for at in dated if ":" in table.first_row[at] and "time" in meanings(table.header[at])]
         in_utc = [at for at in clocked if meanings(table.header[at])["time"][1] == "UTC"]
         day = (found["month"], found["day"]) if found[DAY_OF_YEAR] is None else ()
@@ -54,6 +56,7 @@ def time_columns(table: Table, options: Options, kind: str) -> dict[str, int | N
             found["time"] = None
         elif found["time"] is None and len(dated) == 1:
             found["time"] = dated[0]
+            _refuse_shifted_names(table, dated[0], options)
         elif found["time"] is None:
             raise table.error("no column of dates or times was recognised. Name it: `columns={'time': ...}`.")
     if kind == "daily" or found["hour"] == found["time"] or found["hour"] in dated:
@@ -61,6 +64,33 @@ def time_columns(table: Table, options: Options, kind: str) -> dict[str, int | N
     if found["time"] is not None:
         found |= dict.fromkeys(("year", "month", "day", DAY_OF_YEAR))
     return {role: at for role, at in found.items() if at is not None}
+
+
+def _refuse_shifted_names(table: Table, at: int, options: Options) -> None:
+    """The dates were found by their look, and stand under a name that means something else."""
+    named = table.roles([*TEMPERATURES, "station", "lat", "lon", "elevation"], options.columns)
+    if at in named.values():
+        raise table.error(
+            f"the column {table.header[at]!r} holds dates, so the names do not stand over their columns. Is "
+            "one missing, or are two run together? Mend the header, or give the positions of the columns "
+            f"from 0: `columns={{'time': {at}, 'tasmax': ..., 'tasmin': ...}}`."
+        )
+
+
+def check_days_of_year(table: Table, columns: dict[str, Column], options: Options) -> None:
+    """A column called day, in a table without months, counts through the year only if it passes 31."""
+    days = columns.get(DAY_OF_YEAR)
+    told = days is None or DAY_OF_YEAR in options.columns or DAY_OF_YEAR in meanings(days.name)
+    if days and not told and not (days.numbers(strict=False) > 31).any():
+        raise table.error(
+            "no column of months was recognised. Name it: `columns={'month': ...}`. If the days count "
+            f"through the year, pass `columns={{'day_of_year': {days.name!r}}}`."
+        )
+
+
+def ask_for_temperatures(kind: str) -> str:
+    """The advice names every role that is needed, so that following it leaves none empty."""
+    return "`columns={'tasmax': ..., 'tasmin': ...}`" if kind == "daily" else "`columns={'tas': ...}`"
 
 
 def _unit_of(table: Table, position: int, label: str | None) -> str | None:
@@ -89,6 +119,18 @@ def _refuse_upper_air(table: Table, found: dict[str, int], options: Options) -> 
             )
 
 
+def _twins(table: Table, at: int, told: str | None) -> list[int]:
+    """The columns that the name at this position may mean.
+
+    Where further rows of the header mark some as flags or times, the values are in those that have no mark.
+    """
+    if told == str(at) and told not in table.header:
+        return [at]
+    twins = [other for other, title in enumerate(table.header) if title == table.header[at]]
+    unmarked = [twin for twin in twins if not any("".join(row[twin : twin + 1]) for row in table.label_rows)]
+    return unmarked or twins
+
+
 def temperature_columns(
     table: Table, wanted: dict[str, int | None], options: Options, kind: str
 ) -> list[Series]:
@@ -100,11 +142,19 @@ def temperature_columns(
     wide = wanted.get("station") is None and len(titles) > len(set(wanted.values()) - {None}) + 1
     if wide and "tas" in found and "tas" not in options.columns and table.keys[found["tas"]] in LIKE_STATIONS:
         found = found if any(map(_OTHER_WEATHER.search, titles)) else {}
-    repeated = any(titles.count(titles[at]) > 1 for at in found.values())
-    if repeated and len(table.unit_row) == len(titles):  # a second header row names the stations
-        titles, found = [f"{above} {below}" for above, below in zip(titles, table.unit_row, strict=True)], {}
-    elif repeated:
-        raise table.error("a column of temperatures appears twice. Give each its own name.")
+    found = {role: _twins(table, at, options.columns.get(role))[0] for role, at in found.items()}
+    for role, at in found.items():
+        twins = _twins(table, at, options.columns.get(role))
+        stations = len(table.unit_row) == len(titles) and all(table.unit_row[twin] for twin in twins)
+        if len(twins) > 1 and stations and role not in options.columns:  # named by a second row of the header
+            titles = [f"{above} {below}" for above, below in zip(titles, table.unit_row, strict=True)]
+            found = {}
+            break
+        if len(twins) > 1:
+            raise table.error(
+                f"the column {titles[at]!r} appears twice. Give each its own name, or choose by position "
+                f"from 0, which is one of {', '.join(map(str, twins))}: {ask_for_temperatures(kind)}."
+            )
     if set(found) - {"tas_at_obs"}:
         _refuse_upper_air(table, found, options)
         return [
@@ -112,7 +162,7 @@ def temperature_columns(
         ]
     has_elements = wanted.get("element") is not None
     variable = (
-        "" if has_elements else "tas" if kind == "hourly" else options.variable or _variable_in(table.stem)
+        "" if has_elements else "tas" if kind == "hourly" else options.variable or variable_in(table.stem)
     )
     if (value := table.role("value", options.columns)) is not None and variable is not None:
         return [Series(variable, value, _unit_of(table, value, stated_in(titles[value], "value")))]
@@ -121,12 +171,12 @@ def temperature_columns(
     if any(at is not None and table.keys[at] not in LIKE_STATIONS for at in others) and not options.variable:
         raise table.error(
             f"these look like {other_kind} data, which `read_{other_kind}` reads. If they are not, name the "
-            f"column: `columns={{{variables[0]!r}: ...}}`."
+            f"temperatures: {ask_for_temperatures(kind)}."
         )
     rest = [at for at, title in enumerate(titles) if title and at not in wanted.values()]
     rest = [at for at in rest if not titles[at].startswith("Unnamed:") and "time" not in meanings(titles[at])]
     rest = [at for at in rest if table.keys[at] not in (*PARTS, "doy", "dayofyear")]
-    ask = f"no column of temperatures was recognised. Name it: `columns={{{variables[0]!r}: ...}}`."
+    ask = f"no column of temperatures was recognised. Name the columns: {ask_for_temperatures(kind)}."
     if wanted.get("station") is not None or not rest:
         raise table.error(ask)
     splits = {at: _split_title(titles[at], variables) for at in rest if not _OTHER_WEATHER.search(titles[at])}
@@ -163,8 +213,9 @@ def without_notes(series: list[Series], columns: dict[str, Column], table: Table
     return [one for one in series if one not in worded]
 
 
-def _variable_in(stem: str) -> str | None:
-    words = re.split(r"[\W_]+", stem)
+def variable_in(stem: str) -> str | None:
+    """The extreme that a file's name speaks of."""
+    words = re.split(r"[\W_]+", re.sub(r"(?i)(high|low)[\W_]*res", "", stem))
     found = [role for role in ("tasmax", "tasmin") if any(role in meanings(word) for word in words)]
     return found[0] if len(found) == 1 else None
 

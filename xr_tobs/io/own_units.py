@@ -47,7 +47,9 @@ def units_of(
     """Each series' unit. `values` and `time` are those of them all, and `usual` is the provider's unit."""
     words = [f"{table.header[one.position]} {heads.legend(table, one.position)}" for one in series]
     stated = [
-        one.unit or _only(heads.units_in(text, of_temperature=True), values)
+        one.unit
+        or _only(heads.units_in(text, of_temperature=True), values)
+        or heads.unit_above(table, one.position)
         for one, text in zip(series, words, strict=True)
     ]
     if usual == "degC":  # a legend's tenths are then the precision

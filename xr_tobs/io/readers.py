@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.conventions.arguments import one_of, whole_number
+from xr_tobs.conventions.cf import TIME_ENCODING
 from xr_tobs.conventions.names import loose_id
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.io import assemble, companions, datasets, formats, joining
+from xr_tobs.io import assemble, companions, datasets, empty, formats, joining, namesakes
+from xr_tobs.io.extremes import extremes_in
 from xr_tobs.io.lazy import ReadWhole, lazy_dataset
 from xr_tobs.io.options import Options, checked_options
 from xr_tobs.io.records import Records
@@ -67,7 +69,8 @@ def read_daily(
         Names that are not recognised, by role, as in ``{"time": "Tag", "tasmax": "Hoechstwert"}``, or
         positions from 0 for a table without a header.
     variable
-        "tasmax" or "tasmin": what a table with a column for each station holds.
+        "tasmax" or "tasmin": what a table with a column for each station holds, or that the files hold only
+        this extreme.
     station
         The id for a file that states none. By default it is the file's name.
     missing
@@ -230,7 +233,7 @@ class _Reading:
         one_of("dayfirst", self.options.dayfirst, (None, True, False))
         self.stations_per_chunk = whole_number("stations_per_chunk", self.stations_per_chunk)
         held, sources = self._inputs(paths, stations)
-        self.several = len(sources) > 1
+        self.several = len(sources) + len(held) > 1
         if self.lazy and sources and not held and not self._are_stores(sources):
             try:
                 result, self.skipped = lazy_dataset(sources, self.kind, self.options, self.stations_per_chunk)
@@ -241,7 +244,12 @@ class _Reading:
             self._take_held(item, f"the {type(item).__name__}")
         for source in sources:
             self._take_file(source)
-        return self._noted(self._merged())
+        self._settle_ids()
+        result = self._merged()
+        self._warn_of_empty(result)
+        return self._noted(
+            result.chunk(station=self.stations_per_chunk) if self.lazy and self.files else result
+        )
 
     def _inputs(self, paths: Any, stations: Any) -> tuple[list[Any], list[Source]]:
         """What is in memory and what is on disk. A station list among the files serves if none is given."""
@@ -276,17 +284,20 @@ class _Reading:
         return False
 
     def _take_file(self, source: Source) -> None:
+        for member in self._members(source):
+            try:
+                if not companions.is_companion(member):
+                    self._take_member(member)
+            except InputError as error:
+                if companions.is_note(member):
+                    self.skipped.append(str(error))
+                else:
+                    self.several |= member is not source
+                    self._failed(error)
+
+    def _members(self, source: Source) -> Iterator[Source]:
         try:
-            for member in source.members():
-                try:
-                    if not companions.is_companion(member):
-                        self._take_member(member)
-                except InputError as error:
-                    if companions.is_note(member):
-                        self.skipped.append(str(error))
-                    else:
-                        self.several |= member is not source
-                        self._failed(error)
+            yield from source.members()
         except InputError as error:
             self._failed(error)
 
@@ -302,7 +313,8 @@ class _Reading:
     def _take_member(self, source: Source) -> None:
         if source.kind() in ("netcdf", "zarr"):
             ds = datasets.open_store(source)
-            if source.content is not None and not datasets.holds(ds, self.kind, self.options):
+            self.several |= source.archive is not None
+            if source.content is not None and not datasets.holds(ds, self.kind, self._told(ds, source.name)):
                 self.skipped.append(f"{source.name} holds no {self.kind} temperatures.")
             else:
                 self._take_held(ds, source.name)
@@ -319,18 +331,37 @@ class _Reading:
             return
         assert isinstance(item, xr.Dataset)
         per_chunk = self.stations_per_chunk if self.lazy else -1
-        ds = datasets.normalised(item, name, self.kind, self.options, per_chunk)
+        ds = datasets.normalised(item, name, self.kind, self._told(item, name), per_chunk)
         if 0 not in ds.sizes.values():
             self.stores.append(
                 (name, ds if self.lazy or "station" not in ds.dims else datasets.loaded(ds, name))
             )
         item.close()  # a lazy result opens the file again when it is needed
 
+    def _told(self, ds: xr.Dataset, name: str) -> Options:
+        if self.kind == "hourly":
+            return self.options
+        return replace(self.options, columns=extremes_in(ds, name, self.options, self.several))
+
     def _keep(self, records: Records) -> None:
         if records.offered or any(records.parts.get(name) for name in datasets.ROLES[self.kind]):
             self.files.append(records)
         else:
             self.skipped.append(f"{records.name} holds no {self.kind} temperatures.")
+
+    def _settle_ids(self) -> None:
+        """Tell apart the stations that are named after their files, and only then apply `select=` to them."""
+        named = [records for records in self.files if records.named_after_file]
+        files = [
+            namesakes.Named(records.name, label, namesakes.position_in(records.places[label]))
+            for records in named
+            for label in records.ids
+        ]
+        chosen = None if self.options.select is None else set(map(loose_id, self.options.select))
+        for records, label in zip(named, namesakes.ids_of(files), strict=True):
+            records.rename(label)
+            if chosen is not None and loose_id(label) not in chosen:
+                self.files.remove(records)
 
     def _merged(self) -> xr.Dataset:
         places, parts = self.options.places, told_apart([ds for _, ds in self.stores])
@@ -340,6 +371,7 @@ class _Reading:
         if grids:
             return joining.joined(parts, self.kind)
         if parts and not self.files and (self.lazy or (len(parts) == 1 and self.layout == "auto")):
+            namesakes.warn_of_shared_ids(datasets.positions_in(parts))
             return datasets.with_places(joining.joined(parts, self.kind), places)
         if self.kind == "daily" and not self.files and joining.are_different_stations(parts):
             result = datasets.with_places(joining.side_by_side(parts), places)
@@ -362,10 +394,22 @@ class _Reading:
         for mark in ("extremes", "thermometer_excess"):
             if len(stated := {ds.attrs.get(mark) for ds in parts}) == 1 and None not in stated:
                 result.attrs[mark] = stated.pop()
-        return result.chunk(station=self.stations_per_chunk) if self.lazy else result
+        return result
+
+    def _warn_of_empty(self, result: xr.Dataset) -> None:
+        names = datasets.ROLES[self.kind]
+        held = {name: result.variables[name] for name in names if name in result}
+        if all(each.chunks is None and each.dims == ("station", "time") for each in held.values()):
+            arrays = {name: each.values for name, each in held.items()}
+            empty.warn_of_empty(result["station"].values.tolist(), arrays, self.files, self.options)
+        for name in set(names) - set(held):
+            empty.warn_of_absent(name, self.options)
 
     def _noted(self, result: xr.Dataset) -> xr.Dataset:
-        """Warn of what is not in the result, and record the skipped files."""
+        """Warn of what is not in the result, record the skipped files, and fix how times are stored."""
+        for name, variable in result.coords.variables.items():
+            if variable.dtype.kind == "M":  # or xarray picks a unit that times appended later may not fit
+                variable.encoding = TIME_ENCODING | ({"_FillValue": None} if name == "time" else {})
         if self.options.select is not None and "station" in result.dims:
             present = set(map(loose_id, result["station"].values.tolist()))
             if absent := [label for label in self.options.select if loose_id(label) not in present]:

@@ -46,6 +46,14 @@ class Records:
         self.doubts: set[str] = set()  # of what the format leaves open; each is warned of once for all files
         self.means = False  # whether hourly values are means, which stand at the middle of their hours
         self.offered = 0  # temperatures in the file, before any selection
+        self.failed: dict[str, Counter[int]] = defaultdict(Counter)  # flagged values by variable and station
+        self.positions: list[tuple[int, float, float]] = []  # all that the rows give, with their station
+        self.named_after_file = False  # whether the one station has no id but the file's name
+
+    def rename(self, label: str) -> None:
+        """Give the one station another id."""
+        (old,) = self.ids
+        self.ids, self.places[label] = {label: 0}, self.places.pop(old, {})
 
     def stations(self, codes: np.ndarray, labels: list[str]) -> np.ndarray:
         """Register ids, and give each row's index among them."""
@@ -79,6 +87,9 @@ class Records:
     def keep_last(self, station: np.ndarray, fields: Mapping[str, np.ndarray]) -> None:
         """Keep each station's last stated name, position and clock."""
         labels = list(self.ids)
+        if "lat" in fields and "lon" in fields:
+            rows = pd.DataFrame({"station": station, "lat": fields["lat"], "lon": fields["lon"]})
+            self.positions += rows.drop_duplicates().dropna().itertuples(index=False, name=None)
         for field, values in fields.items():
             known = np.flatnonzero(values != "" if values.dtype == object else np.isfinite(values))
             last = np.full(len(labels), -1)
@@ -115,8 +126,9 @@ class Records:
         wanted, unclear = self._wanted(rows), np.isnat(rows.time)
         self.masked["unclear_local_time"] += int((wanted & unclear & present).sum())
         wanted &= ~unclear
-        if flags is not None:
-            self.flags.update(flags[flagged & wanted].tolist())
+        if flags is not None and (lost := flagged & wanted).any():
+            self.flags.update(flags[lost].tolist())
+            self.failed[variable].update(rows.station[lost].tolist())
         self.masked["quality_flag"] += int((flagged & wanted).sum())
         self.masked["out_of_range"] += int((impossible & ~flagged & wanted).sum())
         keep = wanted & (present | keep_gaps)
@@ -158,6 +170,8 @@ class Records:
         options, wanted = self.options, np.ones(len(rows.time), bool)
         if options.select is not None:
             chosen = set(map(loose_id, options.select))
+            if self.named_after_file:  # its id is settled only beside the other files of its name
+                chosen |= {own for own in map(loose_id, self.ids) if any(own in each for each in chosen)}
             wanted &= np.array([loose_id(label) in chosen for label in self.ids], bool)[rows.station]
         if options.start is not None:
             wanted &= ~(rows.time < options.start)

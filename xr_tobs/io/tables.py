@@ -24,12 +24,13 @@ SEPARATORS = ",;\t| "
 _TOTAL = re.compile(r'[\s,;|"]*(grand )?(totals?|sum|mean|average)\b', re.IGNORECASE)
 _END = re.compile(r"\W*((end|eof)\b[a-z _]{0,15}|(</\w+>\s*)+)?\W*", re.IGNORECASE)
 _QUOTE = ord('"')
+_LABEL_ROWS = 4  # the most that may stand between the names of the columns and the data
 
 Only = tuple[int, Sequence[str]]  # keep the rows whose cell in this column is one of these words
 
 
 class Table(ABC):
-    """Named columns. `unit_row` holds the cells of a row of units below the header, if there is one."""
+    """Named columns. `label_rows` holds the cells of any further rows of the header, such as one of units."""
 
     def __init__(self, name: str, stem: str, header: list[str]) -> None:
         self.name, self.stem = name, stem
@@ -37,8 +38,12 @@ class Table(ABC):
         self.source: Source | None = None
         self.short_rows = False  # whether the writer is known to leave out a row's last empty cells
         self.first_row: list[str] = []
-        self.unit_row: list[str] = []
+        self.label_rows: list[list[str]] = []
         self.preamble: list[str] = []
+
+    @property
+    def unit_row(self) -> list[str]:
+        return self.label_rows[0] if self.label_rows else []
 
     def rename(self, header: list[str]) -> None:
         self.header, self.keys = header, [key(title) for title in header]
@@ -143,16 +148,22 @@ class TextTable(Table):
             (at, line) for at, line in enumerate(text.head, 1) if at >= first_line and not is_remark(line)
         ]
         below = _rejoined(below[:30])
-        rows = [(at, split(line, separator)) for at, line in below[:3]]
+        rows = [(at, split(line, separator)) for at, line in below[: _LABEL_ROWS + 1]]
         grouped = len(set(header)) < len(header)  # as when a second row names the stations
         while titled and len(rows) > 1 and _is_label_row(rows[0][1], rows[-1][1] if grouped else []):
-            self.unit_row = self.unit_row or rows[0][1]
+            self.label_rows.append(rows[0][1])
             self.first_line = rows.pop(0)[0] + 1
         self.first_row = rows[0][1] if rows else []
 
     @property
     def where(self) -> str:
         return f"{self.name}, line {self.header_line}"
+
+    def error(self, problem: str) -> InputError:
+        garbled = (
+            " The text is neither UTF-8 nor Western European: pass `encoding=`, such as 'cp932' or 'gbk'."
+        )
+        return super().error(problem + garbled * self.text.garbled)
 
     def first_rows(self, wanted: Mapping[str, int | None]) -> dict[str, Column]:
         lines = [line for line in self.text.head[self.first_line :][:24] if is_like_data(line)]
@@ -440,7 +451,29 @@ def find_table(
                 best = score, at, separator, cells
         if data_lines > 5 or (best and all(best[0][:3]) and best[0][3] > 2):
             break
-    return None if best is None else TextTable(text, best[2], best[3], best[1] + 1)
+    if best is None:
+        return None
+    score, at, separator, cells = best
+    if not score[3] and (first := _first_row_of_names(text.head, at, separator)) != at:
+        at, cells = first, split(text.head[first - 1], separator)
+    return TextTable(text, separator, cells, at + 1)
+
+
+def _is_value(cell: str) -> bool:
+    """As the name 'sunrise (iso8601)' is not, for all its digits."""
+    return bool(re.search(r"(?<![^\W_])\d{4}", cell))
+
+
+def _first_row_of_names(head: list[str], at: int, separator: str) -> int:
+    """Above a row of names without one over the dates, the row that has it, if the header has several."""
+    width = len(split(head[at - 1], separator))
+    for line in range(at, max(at - _LABEL_ROWS - 1, 0), -1):
+        cells = split(head[line - 1], separator)
+        if len(cells) != width or not _is_label_row(cells, []):
+            break
+        if cells[0] and all(cells):
+            return line
+    return at
 
 
 def _heads_data(names: list[str], below: list[list[str]]) -> bool:
@@ -450,7 +483,7 @@ def _heads_data(names: list[str], below: list[list[str]]) -> bool:
         return any(role in meanings(cell) for cell in cells[:400] if len(cell) < 80 for role in roles)
 
     timed = has(names, "time", "year") or any(looks_like_date(cell) for row in below for cell in row[:9])
-    another = any(has(row, "time", "year") and not re.search(r"\d{4}", " ".join(row)) for row in below[1:])
+    another = any(has(row, "time", "year") and not any(map(_is_value, row[:400])) for row in below[1:])
     return timed and (has(names, *TEMPERATURES, "value") or not (another and has(names, "lat")))
 
 

@@ -44,6 +44,7 @@ class Text:
 
     def __init__(self, source: Source, encoding: str | None = None) -> None:
         self.source, self.name, self.encoding = source, source.name, encoding
+        self.garbled = False  # whether what has been read is plainly in another encoding
 
     @cached_property
     def head(self) -> list[str]:
@@ -116,7 +117,8 @@ class Text:
 
     def _tidy(self, text: str, line: int, *, whole_file: bool) -> bytes:
         if not text.isascii():
-            if whole_file and (foreign := _NOT_WESTERN.search(text)):
+            self.garbled |= bool(foreign := _NOT_WESTERN.search(text))
+            if whole_file and foreign:
                 line += text.count("\n", 0, foreign.start())
                 warn(
                     f"{self.name}, line {line}: the text is neither UTF-8 nor Western European, so names "

@@ -44,6 +44,10 @@ def looks_like_date(text: str) -> bool:
     return bool(match and all(part.isdigit() or part.lower() in _MONTHS for part in (match["a"], match["b"])))
 
 
+def is_month(text: str) -> bool:
+    return text.lower() in _MONTHS or bool(_MONTHLY.fullmatch(text))
+
+
 def checked_times(year: Any, month: Any, day: Any, seconds: Any, refuse: Refuse) -> np.ndarray:
     """Times to the second from their parts; `refuse` is told of any that cannot be."""
     year, month, day, seconds = np.broadcast_arrays(year, month, day, seconds)

@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 
 from xr_tobs.io.options import Options
+from xr_tobs.io.own_layout import ask_for_temperatures
 from xr_tobs.io.places import look_up
 from xr_tobs.io.tables import Table
 from xr_tobs.normalise.arrays import warn
@@ -69,7 +70,7 @@ def check_stations(
     if options.select is not None or not (measured or unclear):
         return
     like_ids, unlike = all(map(_ID.fullmatch, unnamed)), any(map(_are_unlike, values))
-    advice = f"name the temperature: `columns={{{role!r}: ...}}`"
+    advice = f"name the temperatures: {ask_for_temperatures('hourly' if role == 'tas' else 'daily')}"
     if measured or (unlike and not like_ids):
         raise table.error(
             f"{listing(measured or unnamed)} may not be stations. If the table is of one station, {advice}. "

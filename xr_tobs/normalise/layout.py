@@ -115,9 +115,11 @@ def require(ds: xr.Dataset, role: str) -> str:
     hint = ""
     if role != "tas" and holds_hourly(ds):
         hint = " These are hourly readings, which are for `ds.tobs.to_daily(hour)`."
+    neither = role != "tas" and not any(names.candidates(ds, r, ds.data_vars) for r in ("tasmax", "tasmin"))
+    roles = "tasmax=..., tasmin=..." if neither else f"{role}=..."
     raise InputError(
         f"Found no {meaning} ({role}) among the variables: {names.listing(ds.data_vars)}. "
-        f"If it has another name, give that with `ds.tobs.standardise({role}=...)`.{hint}"
+        f"If it has another name, give that with `ds.tobs.standardise({roles})`.{hint}"
     )
 
 

@@ -17,22 +17,43 @@ _STANDARD_NAMES = {
     "lon": ("longitude",),
     "elevation": ("surface_altitude", "altitude", "height_above_mean_sea_level"),
 }
+_EXTREMES = {"tasmax": "maximum", "tasmin": "minimum"}
 _AXIS_UNITS = {"lat": r"degrees?_?n(orth)?", "lon": r"degrees?_?e(ast)?"}
 # Fits and results carry these, and some of them have the CF attributes of the data.
 _DERIVED = re.compile(r"neighbour_.*|mean_.*|tas_at_obs|.*_(sd|adjustment|recorded|flag|samples|bnds|bounds)")
 
 
-def _temperature_role(variable: xr.Variable) -> str | None:
-    if variable.attrs.get("standard_name") != "air_temperature":
-        return None
+def described_extreme(variable: xr.Variable) -> str | None:
+    """The extreme that the attributes speak of, as gridMET's do of variables that share one name."""
     methods = str(variable.attrs.get("cell_methods", ""))
-    return "tasmax" if "maximum" in methods else "tasmin" if "minimum" in methods else "tas"
+    if found := [role for role, word in _EXTREMES.items() if word in methods]:
+        return found[0]
+    texts = [str(variable.attrs.get(key, "")) for key in ("standard_name", "long_name", "description")]
+    found = [
+        role
+        for role, word in _EXTREMES.items()
+        if any(
+            is_called(text, role) or re.search(rf"(?i)(?<!\d[ -])\b({word}|{word[:3]})\b", text)
+            for text in texts
+        )
+    ]
+    return (
+        found[0]
+        if len(found) == 1 and not re.search(r"(?i)\b(hourly|mean|average)\b", " ".join(texts))
+        else None
+    )
+
+
+def _temperature_role(name: str, variable: xr.Variable) -> str | None:
+    if variable.attrs.get("standard_name") == "air_temperature":
+        return described_extreme(variable) or "tas"
+    return described_extreme(variable) if is_called(name, "tas") else None
 
 
 def _is_described_as(name: str, variable: xr.Variable, role: str) -> bool:
     if role in ("tas", "tasmax", "tasmin"):
         named_otherwise = any(is_called(name, other) for other in {"tasmax", "tasmin"} - {role})
-        return _temperature_role(variable) == role and not named_otherwise
+        return _temperature_role(name, variable) == role and not named_otherwise
     if role == "station":
         return variable.attrs.get("cf_role") == "timeseries_id"
     if role in _AXIS_UNITS and re.fullmatch(_AXIS_UNITS[role], str(variable.attrs.get("units")).lower()):
@@ -55,7 +76,7 @@ def best_matches(ds: xr.Dataset, role: str, names: list[str]) -> list[str]:
     names = [name for name in names if not _DERIVED.fullmatch(name)]
     called = [name for name in names if is_called(name, role)]
     if role == "tas":
-        called = [name for name in called if _temperature_role(ds.variables[name]) in (None, "tas")]
+        called = [name for name in called if _temperature_role(name, ds.variables[name]) in (None, "tas")]
         called = [name for name in called if name not in ds.dims]
     described = [name for name in names if _is_described_as(name, ds.variables[name], role)]
     both = [name for name in called if name in described]
@@ -77,7 +98,7 @@ def _could_be(ds: xr.Dataset, name: str, role: str) -> bool:
         return False
     if role in TEMPERATURES:
         fitting = not vague if units is None else unit_named(units) is not None
-        other = role == "tas" and (name in ds.dims or _temperature_role(variable) not in (None, "tas"))
+        other = role == "tas" and (name in ds.dims or _temperature_role(name, variable) not in (None, "tas"))
         return fitting and not other and variable.dtype.kind in "iuf" and (timed or role != "tas_at_obs")
     if role == "obs_hour":
         return units is None or key(str(units)) in ("h", "hr", "hour", "hours", "hhmm", "1", "")

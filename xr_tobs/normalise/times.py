@@ -117,7 +117,10 @@ def hourly_axis(variable: xr.Variable) -> Axis:
 def dates(variable: xr.Variable) -> np.ndarray:
     """The date that each time stands for."""
     index = as_index(variable)
-    if str(index.tz) == "UTC" and not index.dropna().hour.isin([0, 12]).all():
+    if (
+        str(index.tz).removeprefix("Etc/") in ("UTC", "GMT", "UTC+00:00", "tzutc()")
+        and not index.dropna().hour.isin([0, 12]).all()
+    ):
         raise InputError(
             "The days are marked by instants in UTC, so their local dates are ambiguous. Convert them to "
             "the stations' zone (tz_convert), or give plain dates."

@@ -59,6 +59,7 @@ ECA_SISTERS = replace(
     register=ECA.register._replace(codes={}),
 )
 
+_DWD_TELLS = "The file Metadaten_Parameter tells: read the whole ZIP, or keep that file beside this one"
 DWD = Provider(
     "DWD",
     needs="stationsid messdatum",
@@ -74,10 +75,11 @@ DWD = Provider(
     register=Register(
         r"Metadaten_Parameter_\w*_{}\.txt", "zusatzinfo", "parameter", period=("vondatum", "bisdatum")
     ),
-    doubt=(
-        "2001-04-01",
-        "the window is unknown, and hourly times were taken as UTC though they may be an hour ahead. "
-        "The file Metadaten_Parameter tells: read the whole ZIP, or keep that file beside this one",
+    doubt=("2001-04-01", f"hourly times were taken as UTC, though they may be an hour ahead. {_DWD_TELLS}"),
+    day_doubt=(
+        "2008",
+        "the window is unknown. It was left so until March 2001 and then taken as the UTC day, though "
+        f"some stations kept the day that ends at 21:30 until 2007. {_DWD_TELLS}",
     ),
 )
 DWD_TEN_MINUTES = replace(

@@ -83,6 +83,7 @@ class Provider:
     register: Register | None = None
     abroad: str = ""  # ids that keep local standard time, and whose window is not known
     doubt: tuple[str, str] | None = None  # a date before which `clock` or `day` is unsure, and why
+    day_doubt: tuple[str, str] | None = None  # the same for `day` alone, where that stays unsure for longer
 
     def matches(self, keys: Sequence[str], above: Sequence[str]) -> bool:
         """Whether these are the names of its columns, under these lines."""
