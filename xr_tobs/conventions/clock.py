@@ -1,20 +1,21 @@
 """Hours of the day, and from a station's clock to UTC. Instants are float64 hours since 1970-01-01 UTC."""
 
+import math
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xr_tobs.conventions import zone_history
 from xr_tobs.errors import InputError
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_SECONDS_PER_DAY = 86_400
-_DAYS_PER_TABLE = 1024
 ZONES_SINCE = np.datetime64("1970-01-01")  # before it, an IANA zone has only its namesake city's history
 _STANDARD_YEAR = 2020
+_HOURS_A_YEAR = 24 * 365.2425
+_TABLE_YEARS = 80  # a clock's changes are listed up to a multiple of this many years after 1970
 _ASK_FOR_CLOCK = "Give an IANA name such as 'America/Chicago', or a fixed clock as hours east of UTC."
 TIME_OF_DAY = r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
 NAMED_HOURS = {"midnight": "00:00", "noon": "12:00"}
@@ -66,9 +67,9 @@ def from_hours(hours: ArrayLike) -> np.ndarray:
 
 
 def zone(name: str, advice: str = _ASK_FOR_CLOCK) -> ZoneInfo:
-    """The IANA time zone of that name."""
+    """The IANA time zone of that name, without any years of daylight time that follow the name."""
     try:
-        return ZoneInfo(name)
+        return ZoneInfo(zone_history.split_name(name)[0])
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"{name!r} is not a time zone. {advice}") from None
 
@@ -81,30 +82,27 @@ def standard_offset(utc_offset: float, timezone: str) -> float:
     return min(shift.total_seconds() if shift else 0.0 for shift in shifts) / 3600
 
 
-@lru_cache(maxsize=16_384)
-def _offset_table(timezone: str, table: int) -> tuple[list[float], list[float]]:
-    """For one run of days: the clock times from which each offset holds, and those offsets, in hours."""
-    rules = zone(timezone)
+@lru_cache(maxsize=1024)
+def offset_changes(
+    utc_offset: float | None, timezone: str, until: int = 1970 + _TABLE_YEARS
+) -> tuple[np.ndarray, np.ndarray]:
+    """The clock times at which a clock changes before the year `until`, and its offsets before, between and
+    after them, all in hours. `utc_offset` holds before 1970, unless `timezone` has years of daylight time."""
+    years = zone_history.split_name(timezone)[1]
+    instants, offsets = zone_history.changes(zone(timezone), years, until)
+    times = instants + np.maximum(offsets[:-1], offsets[1:])
+    if years is None and utc_offset is not None:
+        first = np.searchsorted(times, 0.0, side="right")
+        times, offsets = np.r_[0.0, times[first:]], np.r_[utc_offset, offsets[first:]]
+    return times, offsets
 
-    def offset(second: int) -> float:
-        shift = (_EPOCH + timedelta(seconds=second)).astimezone(rules).utcoffset()
-        return shift.total_seconds() if shift else 0.0
 
-    start = table * _DAYS_PER_TABLE * _SECONDS_PER_DAY
-    before = offset(start)
-    since, offsets = [(start + before) / 3600], [before / 3600]
-    for day in range(1, _DAYS_PER_TABLE + 1):
-        late = start + day * _SECONDS_PER_DAY
-        if (after := offset(late)) == before:
-            continue
-        early = late - _SECONDS_PER_DAY
-        while late - early > 1:
-            middle = (early + late) // 2
-            early, late = (middle, late) if offset(middle) == before else (early, middle)
-        since.append((late + max(before, after)) / 3600)
-        offsets.append(after / 3600)
-        before = after
-    return since, offsets
+def _offsets(clock_hours: np.ndarray, utc_offset: float, timezone: str) -> np.ndarray:
+    latest = np.fmax.reduce(clock_hours, axis=None, initial=0.0)
+    tables = int(min(latest / _HOURS_A_YEAR + 1, 7000) // _TABLE_YEARS) + 1
+    fixed = float(utc_offset) if math.isfinite(utc_offset) else None
+    times, offsets = offset_changes(fixed, str(timezone), 1970 + tables * _TABLE_YEARS)
+    return offsets[times.searchsorted(clock_hours, side="right")]
 
 
 def clock_to_utc(clock_hours: ArrayLike, utc_offset: float, timezone: str) -> np.ndarray:
@@ -114,15 +112,17 @@ def clock_to_utc(clock_hours: ArrayLike, utc_offset: float, timezone: str) -> np
     stood before the change, so 02:30 becomes 03:30.
     """
     local = np.asarray(clock_hours, float)
-    known = local[np.isfinite(local)]
-    if not timezone or not known.size:
-        return local - utc_offset
-    first, last = (int(day // _DAYS_PER_TABLE) for day in (known.min() / 24 - 2, known.max() / 24 + 2))
-    tables = [_offset_table(str(timezone), table) for table in range(first, last + 1)]
-    since = np.maximum.accumulate([time for table in tables for time in table[0]])
-    offsets = np.array([offset for table in tables for offset in table[1]])
-    by_zone = offsets[np.searchsorted(since, local, side="right") - 1]
-    return local - np.where((local < to_hours(ZONES_SINCE)) & np.isfinite(utc_offset), utc_offset, by_zone)
+    return local - (_offsets(local, utc_offset, timezone) if timezone else utc_offset)
+
+
+def utc_to_clock(hours: ArrayLike, utc_offset: float, timezone: str) -> np.ndarray:
+    """What a clock shows at UTC instants, both in hours since 1970: the inverse of `clock_to_utc`."""
+    utc = np.asarray(hours, float)
+    if not timezone:
+        return utc + utc_offset
+    before, after = (_offsets(utc + days * 24, utc_offset, timezone) for days in (-2, 2))
+    # The later offset holds once the clock has reached the time of the change on the faster of the two.
+    return utc + _offsets(utc + np.maximum(before, after), utc_offset, timezone)
 
 
 def distinct_clocks(utc_offset: ArrayLike, timezone: ArrayLike) -> dict[tuple[float, str], int]:
@@ -137,8 +137,9 @@ def reading_times(dates: ArrayLike, hours: ArrayLike, utc_offset: float, timezon
 
     `hours` is on the station's clock and broadcasts against `dates`; 0 and 24 both end the calendar day, and
     NaN gives NaN. The clock is `timezone` unless that is empty, and then `utc_offset` hours east of UTC.
-    With both, the offset holds before 1970.
+    With both, the offset holds before 1970, unless the zone's name lists its years of daylight time.
     """
     hours = np.asarray(hours, float)
-    midnights = to_hours(np.asarray(dates).astype("datetime64[D]"))
+    days = np.asarray(dates).astype("datetime64[D]", copy=False)
+    midnights = np.where(np.isnat(days), np.nan, 24.0 * days.view(np.int64))
     return clock_to_utc(midnights + np.where(hours == 0, 24.0, hours), utc_offset, timezone)

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from datetime import tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from xr_tobs.conventions.clock import standard_offset
+from xr_tobs.conventions.clock import clock_to_utc, from_hours, standard_offset, to_hours
 from xr_tobs.conventions.clock import zone as iana_zone
+from xr_tobs.conventions.zone_history import full_name, split_name
 
 # Hours east of Greenwich, an IANA name, or "local" or "standard" for each station's own clock.
 Zone = float | str
@@ -34,20 +34,24 @@ def offset_hours(text: str) -> float | None:
     return None if hours > MOST_OFFSET else -hours if match[1] == "-" else hours
 
 
+def _checked(name: str, *advice: str) -> str:
+    return full_name(iana_zone(name, *advice).key, split_name(name)[1])
+
+
 def zone_named(value: Any, advice: str = ASK_FOR_ZONE) -> Zone:
     text = str(value).strip()
     if (hours := offset_hours(text)) is not None:
         return hours
     if text.lower() in OWN_CLOCKS:
         return text.lower()
-    return iana_zone(text, advice).key
+    return _checked(text, advice)
 
 
 def clock_named(value: Any) -> tuple[float, str]:
     """A station's `utc_offset` and `timezone` from any spelling of either; NaN and '' for a blank."""
     if not (text := str(value).strip()):
         return np.nan, ""
-    return (np.nan, iana_zone(text).key) if (hours := offset_hours(text)) is None else (hours, "")
+    return (np.nan, _checked(text)) if (hours := offset_hours(text)) is None else (hours, "")
 
 
 def zone_at(lat: float, lon: float) -> str:
@@ -81,7 +85,9 @@ def to_utc(wall: np.ndarray, zone: Zone, *, daylight: bool = True) -> np.ndarray
     showed it twice and the order does not tell which is meant."""
     if not isinstance(zone, str):
         return wall - np.timedelta64(round(zone * 3600), "s")
-    clock = ZoneInfo(zone)
+    clock = iana_zone(zone)
+    if daylight and split_name(zone)[1] is not None:  # a repeated time is then its first occurrence
+        return from_hours(clock_to_utc(to_hours(wall), np.nan, zone)).astype(wall.dtype)
     if not daylight:
         days, day_of = np.unique(wall.astype("M8[D]"), return_inverse=True)
         seconds = np.array([_standard_seconds(day, clock) for day in days], "m8[s]")

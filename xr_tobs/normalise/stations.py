@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.conventions.clock import ZONES_SINCE, standard_offset, zone
+from xr_tobs.conventions.default_clocks import default_clock
 from xr_tobs.conventions.limits import known_places
 from xr_tobs.conventions.units import to_metres
 from xr_tobs.conventions.zones import MOST_OFFSET, clock_named, offset_hours, zone_at
@@ -111,6 +113,7 @@ def _ids(ds: xr.Dataset, layout: Layout) -> tuple[np.ndarray, str | None]:
     return ids, name
 
 
+@cache
 def _offsets_used(name: str) -> set[float]:
     shifts = (
         datetime(year, month, 15, tzinfo=zone(name)).utcoffset()
@@ -148,17 +151,13 @@ def _check_clocks(offset: np.ndarray, timezone: np.ndarray, ids: np.ndarray) -> 
 def with_zones(coords: dict[str, xr.Variable], start: np.datetime64 = ZONES_SINCE) -> dict[str, xr.Variable]:
     """The station coordinates, with a clock for each station that has a position but none.
 
-    That is the zone of the position. US airports keep its standard time, and so does everyone before 1970,
-    which a record that has its `start` by then gets as an offset beside the zone.
+    That is the `default_clock` of the position, for a record that begins at `start`.
     """
     ids, lat, lon = (coords[key].values for key in ("station", "lat", "lon"))
     offset, timezone = coords["utc_offset"].values.copy(), coords["timezone"].values.astype(object)
     for row in np.flatnonzero((timezone == "") & np.isnan(offset) & np.isfinite(lat + lon)):
-        name = zone_at(lat[row], lon[row])
-        airport = re.fullmatch(r"(GHCND:)?USW\d{8}", ids[row])
-        timezone[row] = "" if airport else name
-        if airport or start < ZONES_SINCE:
-            offset[row] = standard_offset(np.nan, name)
+        airport = bool(re.fullmatch(r"(GHCND:)?USW\d{8}", ids[row]))
+        offset[row], timezone[row] = default_clock(lat[row], lon[row], start, airport)
     if start >= ZONES_SINCE:
         offset[timezone != ""] = np.nan
     clocks = {"utc_offset": offset, "timezone": timezone.astype(str)}
