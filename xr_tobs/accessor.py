@@ -1,5 +1,6 @@
 """The ``.tobs`` accessor: validate, delegate, return. Chunked input gives lazy output."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,16 @@ from numpy.typing import ArrayLike
 from xr_tobs import normalise
 from xr_tobs.blend.accessor import BlendMethods
 from xr_tobs.conventions.seeds import checked_seed
-from xr_tobs.correction.calls import correct, fit_gp, impute, infer_hour, segments, validation, variogram
+from xr_tobs.correction.calls import (
+    correct,
+    fit_gp,
+    impute,
+    infer_hour,
+    problems,
+    segments,
+    validation,
+    variogram,
+)
 from xr_tobs.correction.calls.arguments import checked_sampling, wants_inference
 from xr_tobs.correction.calls.computing import computed
 from xr_tobs.correction.calls.correct import TOLERANCE
@@ -27,7 +37,7 @@ from xr_tobs.report.accessor import ReportMethods
 from xr_tobs.trends.accessor import TrendMethods
 
 Day = float | str | xr.DataArray | Mapping[str, Any]
-Hour = Day | None
+Hour = Day | pd.DataFrame | os.PathLike[str] | None
 Params = xr.Dataset | Mapping[str, float] | None
 
 
@@ -272,7 +282,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
 
     def impute(
         self,
-        hour: Hour = None,
+        hour: Hour = "auto",
         samples: int = 100,
         seed: int | None = None,
         sampler: str = "gibbs",
@@ -290,13 +300,16 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
 
         Parameters
         ----------
-        hour : float, str, xarray.DataArray or dict, optional
-            When the thermometer was read, on the station's clock: a number such as 7 or 7.5, a DataArray
-            over station, time or both, or "infer" to take it from the data. A dict such as
-            ``{"tasmax": 33, "tasmin": 9}`` ends each extreme's window, in hours after 00:00 on its date,
-            and may hold ``tasmax_window_hours`` and ``tasmin_window_hours``. "australia", "canada",
-            "france", "ireland" and "uk" name those services' days. Left out: the record's
-            ``tasmax_obs_hour`` and ``tasmin_obs_hour``, or else its ``obs_hour``.
+        hour : str, float, xarray.DataArray, pandas.DataFrame or dict
+            When the thermometer was read, on the station's clock. "auto" takes the time on file where the
+            data bear it out, and infers the hour where there is none or the data clearly contradict it for
+            months. "file" takes the time on file and nothing else, and "infer" ignores it. You can also give
+            a number such as 7 or 7.5, a DataArray over station, time or both, or a table (a DataFrame or a
+            CSV file) with the columns ``station``, ``start``, ``end`` and ``obs_hour``, as `segments` makes
+            it; periods that the table leaves out are "auto". A dict such as ``{"tasmax": 33, "tasmin": 9}``
+            ends each extreme's window, in hours after 00:00 on its date, and may hold
+            ``tasmax_window_hours`` and ``tasmin_window_hours``. "australia", "canada", "france", "ireland"
+            and "uk" name those services' days.
         samples : int
             The number of draws.
         seed : int, optional
@@ -311,7 +324,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
             out: the record's attribute ``extremes``, or else "continuous".
         check_hour : bool
             Test a given hour against the data. Days that contradict it are flagged, and ``status_reason``
-            names a likelier hour.
+            names a likelier hour. If this is False, "auto" never overrules the time on file either.
         require : {"hourly"}, optional
             Use only the days with hourly neighbours. Left out: each day rests on the best that there is,
             which ``basis`` names.
@@ -329,8 +342,9 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
                 For each hour, how well the chains agree, and the effective number of draws.
             ``tasmax_flag``, ``tasmin_flag``, ``basis``
                 On (station, date): what was found of each day, and what it rests on.
-            ``inferred_hour``
-                The most probable hour of each day, with ``hour="infer"``.
+            ``recorded_hour``, ``recorded_dating``, ``hour_source``
+                The hour that was used for each day, how its values are dated, and whether the hour was
+                given (1), on file (2) or inferred (3). With ``hour="infer"`` it is also ``inferred_hour``.
             ``thermometer_excess``
                 A coordinate on station, if it was learnt and not stated; see `fit_gp`.
             ``status``, ``status_reason``, ``nearest_neighbour_km``
@@ -353,7 +367,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
 
     def correct(
         self,
-        hour: Hour = None,
+        hour: Hour = "auto",
         to: Day = "midnight",
         *,
         samples: int = 64,
@@ -373,13 +387,16 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
 
         Parameters
         ----------
-        hour : float, str, xarray.DataArray or dict, optional
-            When the thermometer was read, on the station's clock: a number such as 7 or 7.5, a DataArray
-            over station, time or both, or "infer" to take it from the data. A dict such as
-            ``{"tasmax": 33, "tasmin": 9}`` ends each extreme's window, in hours after 00:00 on its date,
-            and may hold ``tasmax_window_hours`` and ``tasmin_window_hours``. "australia", "canada",
-            "france", "ireland" and "uk" name those services' days. Left out: the record's
-            ``tasmax_obs_hour`` and ``tasmin_obs_hour``, or else its ``obs_hour``.
+        hour : str, float, xarray.DataArray, pandas.DataFrame or dict
+            When the thermometer was read, on the station's clock. "auto" takes the time on file where the
+            data bear it out, and infers the hour where there is none or the data clearly contradict it for
+            months. "file" takes the time on file and nothing else, and "infer" ignores it. You can also give
+            a number such as 7 or 7.5, a DataArray over station, time or both, or a table (a DataFrame or a
+            CSV file) with the columns ``station``, ``start``, ``end`` and ``obs_hour``, as `segments` makes
+            it; periods that the table leaves out are "auto". A dict such as ``{"tasmax": 33, "tasmin": 9}``
+            ends each extreme's window, in hours after 00:00 on its date, and may hold
+            ``tasmax_window_hours`` and ``tasmin_window_hours``. "australia", "canada", "france", "ireland"
+            and "uk" name those services' days.
         to : float, str, xarray.DataArray or dict
             When the new day ends: "midnight" in standard time, an hour on the station's clock, "diurnal"
             for each cycle's own peak and trough, or a dict or a national day of the kind that `hour` takes.
@@ -404,7 +421,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
             The Monte Carlo error of the daily values, in °C, at which drawing stops.
         check_hour : bool
             Test a given hour against the data. Days that contradict it are flagged, and ``status_reason``
-            names a likelier hour.
+            names a likelier hour. If this is False, "auto" never overrules the time on file either.
         require : {"hourly"}, optional
             Use only the days with hourly neighbours. Left out: each day rests on the best that there is,
             which ``basis`` names.
@@ -432,6 +449,8 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
                 A coordinate on station, if it was learnt and not stated; see `fit_gp`.
             ``obs_hour``, ``recorded_hour``, ``obs_hour_on_file``, ``inferred_hour``
                 The new hour, the hour corrected from, and where there is one, the input's and the inferred.
+            ``hour_source``, ``recorded_dating``
+                Whether the hour was given (1), on file (2) or inferred (3), and how the values are dated.
             ``basis``
                 What the day rests on: 1 hourly stations, 2 sparse ones, 3 a grid, 4 daily neighbours, 5
                 the record alone.
@@ -441,6 +460,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
 
         See Also
         --------
+        problems, segments : The flagged spells, and the hours that were used.
         means, trend, report : What to do with the result.
 
         Examples
@@ -606,14 +626,18 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
         return self._result(lazy, "obs_hour")
 
     def segments(self) -> pd.DataFrame:
-        """Tabulate the result of `detect_changes`: a row for each period in which a station kept one habit.
+        """Tabulate the hours of observation: a row for each period in which a station kept one hour.
+
+        It works on the result of `detect_changes`, and on that of `correct` or `impute`, where it shows the
+        hours that were used. The table can be edited and given as ``hour=``.
 
         Returns
         -------
         pandas.DataFrame
             With the columns ``station``, ``start`` and ``end``; the period's ``obs_hour``, ``dating`` and
             ``hour_probability``; ``change_probability``, that a change lies within 15 days of its start;
-            its commonest ``obs_hour_on_file`` and ``basis``; and ``days_disagreeing`` with the file.
+            its commonest ``obs_hour_on_file`` and ``basis``; and ``days_disagreeing`` with the file. The
+            table of a correction has ``hour_source`` in place of the probabilities and the last two.
 
         Examples
         --------
@@ -626,6 +650,31 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
         0     LGA  as_written              17.0
         """
         return segments.segments(self._ds)
+
+    def problems(self) -> pd.DataFrame:
+        """List every flagged spell in the result of `correct` or `impute`.
+
+        ``status_reason`` only summarises them. Flags that describe a day and report no fault, such as a
+        missing reading or the lack of an hourly neighbour, are not listed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns ``station``, ``start`` and ``end``; ``kind``, which is the name of a flag or
+            "hour_on_file_overruled"; ``advice``, which says what to do; and the number of ``days``.
+
+        Examples
+        --------
+        >>> from xr_tobs.demo import load_airports
+        >>> hourly = load_airports().sel(time=slice("2013-03-31", "2013-06-01"))
+        >>> record = hourly.sel(station=["LGA"]).tobs.to_daily(17)
+        >>> record.tasmax.loc[{"time": "2013-05-10"}] = 45.0
+        >>> corrected = record.chunk().tobs.fit_gp(hourly.drop_sel(station="LGA")).tobs.correct(seed=0)
+        >>> corrected.tobs.problems()[["station", "start", "kind"]]
+          station      start         kind
+        0     LGA 2013-05-10  wrong_value
+        """
+        return problems.problems(self._ds)
 
     def variogram(self, max_lag: int = 48, *, kernel: str | None = None, params: Params = None) -> xr.Dataset:
         """Compare how hourly stations differ, in space and time, with what the kernel expects.

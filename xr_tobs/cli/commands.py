@@ -14,6 +14,7 @@ from xr_tobs.cli.generate import generate
 from xr_tobs.cli.inputs import given
 from xr_tobs.cli.output import Output, checked_outputs
 from xr_tobs.cli.wording import quoted, say
+from xr_tobs.correction.calls.hour_periods import is_table
 from xr_tobs.errors import InputError
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.runs.folder import MANIFEST, Manifest, claimed
@@ -48,6 +49,8 @@ def _deliver(parts: Parts, outputs: list[Output], notes: list[str], progress: bo
     lines = notes + summary.outcome_lines(parts)
     if parts.operation in ("infer_hour", "detect_changes"):
         lines += summary.hour_lines(parts, summary.MOST_ROWS if outputs else None)
+    else:
+        lines += summary.hours_used_lines(parts)
     for output in outputs:
         output.write(parts, progress)
         lines.append(f"Wrote {output.path}")
@@ -66,7 +69,11 @@ def _outside(files: inputs.Files, folder: str | None) -> inputs.Files:
 def work(args: Namespace) -> None:
     """``correct``, ``impute`` and ``infer-hour``."""
     operation = "detect_changes" if getattr(args, "changes", False) else args.command.replace("-", "_")
-    places = args.output, args.run_folder, getattr(args, "report", None)
+    places = (
+        args.output,
+        args.run_folder,
+        *(getattr(args, name, None) for name in ("report", "problems", "hours_used")),
+    )
     if all(place is None for place in places) and (args.command != "infer-hour" or args.scheduler):
         raise InputError("Say where the result goes: -o FILE, --run-folder FOLDER, or both.")
     if args.update and args.run_folder is None:
@@ -82,6 +89,7 @@ def work(args: Namespace) -> None:
     hourly = _outside(inputs.hourly_files(daily, args), args.run_folder)
     others = _outside(inputs.Files.find(args.daily_neighbours, args.encoding), args.run_folder)
     lists = [*(args.stations or ()), *(args.hourly_stations or ()), *filter(None, [args.params])]
+    lists += [args.hour] if is_table(getattr(args, "hour", None)) else []
     outputs = checked_outputs(args, [*daily.names, *hourly.names, *others.names, *lists])
     with _run_folder(args.run_folder, outputs) as folder:
         if not args.update and (folder / MANIFEST).exists() and Manifest.read(folder).from_first_release:
@@ -101,8 +109,9 @@ def work(args: Namespace) -> None:
 def merge(args: Namespace) -> None:
     outputs = checked_outputs(args, list(map(str, Path(args.folder).expanduser().glob("part-*.nc"))))
     parts = Parts(args.folder, args.partial)
-    if args.report is not None and parts.operation != "correct":
-        raise InputError(f"--report needs a run of correct, and this is one of {parts.operation}.")
+    for output in outputs:
+        if output.flag != "--output" and parts.operation != "correct":
+            raise InputError(f"{output.flag} needs a run of correct, and this is one of {parts.operation}.")
     _deliver(parts, outputs, [], not args.quiet)
 
 

@@ -5,20 +5,27 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 
 import dask.local
 
-from xr_tobs.cli.tables import write_csv
+from xr_tobs.cli.tables import write_csv, write_tables
+from xr_tobs.cli.wording import in_flags
+from xr_tobs.correction.calls.problems import problems
+from xr_tobs.correction.calls.segments import segments
 from xr_tobs.errors import InputError
 from xr_tobs.io.disk import raise_if_full, whole_file
 from xr_tobs.runs.reading import Parts
 
 _PAGES = (".html", ".htm")
+_TABLES = {"--problems": problems, "--hours-used": segments}
 # For each flag: the endings that it takes, and how to say so.
 _KINDS = {
     "--output": ((".nc", ".nc4", ".csv"), "a .nc or .csv file", ".nc for NetCDF or .csv for a table"),
     "--report": (_PAGES, "an .html file", ".html"),
+    "--problems": ((".csv",), "a .csv file", ".csv"),
+    "--hours-used": ((".csv",), "a .csv file", ".csv"),
     "--save-fit": ((".nc", ".nc4"), "a .nc file", ".nc"),
 }
 
@@ -27,6 +34,7 @@ _KINDS = {
 class Output:
     path: Path
     overwrite: bool
+    flag: str = "--output"
 
     @classmethod
     def checked(cls, flag: str, name: str, overwrite: bool, inputs: Sequence[str]) -> "Output":
@@ -39,7 +47,7 @@ class Output:
             raise InputError(f"The folder {path.parent} does not exist. Create it first.")
         if path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs):
             raise InputError(f"{name} is among the inputs. Write the output somewhere else.")
-        output = cls(path, overwrite)
+        output = cls(path, overwrite, flag)
         output._refuse_to_replace()
         try:
             tempfile.NamedTemporaryFile(dir=path.parent, prefix=".").close()
@@ -55,7 +63,16 @@ class Output:
             raise InputError(f"{self.path} exists. Choose another name, or pass --overwrite.")
 
     def write(self, parts: Parts, progress: bool) -> None:
-        if self.path.suffix.lower() in _PAGES:
+        if self.flag in _TABLES:
+            with dask.config.set(scheduler=dask.local.get_sync), whole_file(self.path) as partial:
+                table = _TABLES[self.flag](parts.stations)
+                if "advice" in table:
+                    table["advice"] = table["advice"].map(
+                        {text: in_flags(text) for text in set(table["advice"])}
+                    )
+                write_tables([table], partial, parts.stations[["station"]], "%Y-%m-%d")
+                self._refuse_to_replace()
+        elif self.path.suffix.lower() in _PAGES:
             with dask.config.set(scheduler=dask.local.get_sync):  # one chunk at a time keeps the memory flat
                 parts.dataset().tobs.report(self.path, overwrite=self.overwrite)
         elif self.path.suffix.lower() == ".csv":
@@ -67,11 +84,17 @@ class Output:
 
 
 def checked_outputs(args: Namespace, inputs: Sequence[str]) -> list[Output]:
-    """The files that the command is to write: the result first, then the report."""
-    names = {flag: getattr(args, flag.removeprefix("--"), None) for flag in ("--output", "--report")}
-    return [
+    """The files that the command is to write: the result first, then the report and the tables."""
+    names = {
+        flag: getattr(args, flag[2:].replace("-", "_"), None) for flag in ("--output", "--report", *_TABLES)
+    }
+    outputs = [
         Output.checked(flag, name, args.overwrite, inputs) for flag, name in names.items() if name is not None
     ]
+    for one, other in combinations(outputs, 2):
+        if one.path.resolve() == other.path.resolve():
+            raise InputError(f"{one.flag} and {other.flag} name the same file. Give each its own.")
+    return outputs
 
 
 def result_and_fit(args: Namespace, inputs: Sequence[str]) -> tuple[Output | None, Output | None]:

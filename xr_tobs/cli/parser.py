@@ -54,7 +54,8 @@ class _Parser(argparse.ArgumentParser):
 
     def parse_known_args(self, *args: Any, **options: Any) -> Any:
         parsed, rest = super().parse_known_args(*args, **options)
-        if getattr(parsed, "folder", None) is not None and parsed.output is None and parsed.report is None:
+        outputs = (getattr(parsed, name, None) for name in ("output", "report", "problems", "hours_used"))
+        if self.prog.endswith("merge") and all(each is None for each in outputs):
             self.error("the following arguments are required: -o/--output, or --report")
         return parsed, rest
 
@@ -118,6 +119,10 @@ def _add_output(parser: argparse.ArgumentParser, report: bool) -> Any:
     group.add_argument("-o", "--output", metavar="FILE", help="a .nc or .csv file")
     if report:
         group.add_argument("--report", metavar="PATH", help="an .html file that explains the correction")
+        group.add_argument("--problems", metavar="PATH", help="a .csv file that lists every flagged spell")
+        group.add_argument(
+            "--hours-used", metavar="PATH", help="a .csv file of the hours, which --hour can take"
+        )
     group.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
     group.add_argument("-q", "--quiet", action="store_true", help="no progress bars")
     return group
@@ -152,10 +157,12 @@ def _add_sampling(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("hours and draws")
     add = group.add_argument
     hours = (
-        "when the thermometer was read: 7, 7.5, 07:30, 0700 or infer; each extreme's own, as in "
-        "tasmax=33,tasmin=9; or a national day such as france (default: the time on file)"
+        "when the thermometer was read. auto (the default) is the time on file where the data bear it out, and "
+        "otherwise the inferred hour; file and infer are only the one or the other. Or give 7, 7.5, 07:30 or "
+        "0700; a .csv table with the columns station, start, end and obs_hour; each extreme's own, as in "
+        "tasmax=33,tasmin=9; or a national day such as france"
     )
-    add("--hour", type=values.hour_or("infer"), help=hours)
+    add("--hour", type=values.hour_or("auto", "file", "infer"), help=hours)
     unchecked = "do not test the hour against the data"
     add("--no-hour-check", dest="check_hour", action="store_false", default=None, help=unchecked)
     add("--samples", type=number(int, 1, 100_000), metavar="N", help="the number of draws")

@@ -1,6 +1,7 @@
 """What a command says at its end: the stations done and skipped, and why."""
 
 from collections import defaultdict
+from typing import Any
 
 import dask.local
 import numpy as np
@@ -9,20 +10,25 @@ import xarray as xr
 
 from xr_tobs.cli.tables import tables
 from xr_tobs.cli.wording import in_flags
-from xr_tobs.correction.model.flags import Basis, Flag, Status
+from xr_tobs.correction.calls.segments import segments
+from xr_tobs.correction.calls.station_tables import clock_time
+from xr_tobs.correction.model.flags import Basis, Flag, HourSource, Status
 from xr_tobs.errors import InputError
 from xr_tobs.normalise.names import listing
 from xr_tobs.runs.plan import OPERATIONS
 from xr_tobs.runs.reading import Parts
 
-_MOST_REASONS = 12
+_MOST_REASONS = 20
 MOST_ROWS = 40
+_MOST_STATIONS, _MOST_PERIODS, _SHORTEST_SHOWN_DAYS = 20, 10, 60  # in the account of the hours used
 _REMARKS = {
     Flag.WRONG_VALUE: "look wrong and were not trusted",
     Flag.UNKNOWN_HOUR: "have no known hour of observation",
     Flag.LONG_WINDOW: "cover several days",
     Flag.NOT_CORRECTED: "were kept as recorded because the model failed",
-    Flag.HOUR_CONTRADICTED: "do not fit the given hour",
+    Flag.HOUR_CONTRADICTED: "do not fit the hour that was used",
+    Flag.HOUR_UNCERTAIN: "have an hour that the data cannot tell",
+    Flag.REPEATED: "stand twice in the record",
     Flag.NOT_COMPUTED: "could not be used",
 }
 
@@ -35,7 +41,8 @@ def _tally(parts: Parts) -> xr.Dataset:
     found = {"values": main.notnull().sum([dim for dim in main.dims if dim != "station"])}
     flags = [result[name].variable for name in ("tasmax_flag", "tasmin_flag") if name in result]
     for flag in _REMARKS if flags else ():
-        marked = (each & int(flag | Flag.NO_READING) == int(flag) for each in flags)
+        apart = Flag.NO_READING | (Flag.UNKNOWN_HOUR if flag == Flag.NOT_COMPUTED else 0)
+        marked = (each & int(flag | apart) == int(flag) for each in flags)
         found[str(flag.name)] = sum(each.sum() for each in marked)
     for basis in Basis if "basis" in result else ():
         found[f"on {basis.name}"] = (result["basis"].variable == int(basis)).sum()
@@ -80,15 +87,62 @@ def outcome_lines(parts: Parts) -> list[str]:
         )
     counted = ((int(tally.get(flag.name, 0)), remark) for flag, remark in _REMARKS.items())
     if remarks := [f"{count:,} {remark}" for count, remark in counted if count]:
-        lines.append(f"Of the daily values, {'; '.join(remarks)}. See tasmax_flag and tasmin_flag.")
+        where = (
+            "--problems FILE lists them"
+            if parts.operation == "correct"
+            else "See tasmax_flag and tasmin_flag"
+        )
+        lines.append(f"Of the daily values, {'; '.join(remarks)}. {where}.")
     if "tasmax" in tally:
         high, low = float(tally["tasmax"]), float(tally["tasmin"])
         lines.append(f"Mean adjustment: {high:+.2f} °C to the maxima, {low:+.2f} °C to the minima.")
     return lines
 
 
-def _clock_time(hour: float) -> str:
-    return "unclear" if np.isnan(hour) else "{:02}:{:02}".format(*divmod(round((hour or 24) * 60), 60))
+def _period_text(row: dict[str, Any]) -> str:
+    if np.isnan(row["obs_hour"]) and np.isfinite(row.get("tasmin_obs_hour", np.nan)):
+        hour = f"tasmax={row['tasmax_obs_hour']:g},tasmin={row['tasmin_obs_hour']:g}"
+    else:
+        hour = clock_time(row["obs_hour"])
+    remarks = [row["hour_source"].replace("_", " ")]
+    filed = row.get("obs_hour_on_file", np.nan)
+    if row["hour_source"] == "inferred" and np.isfinite(filed) and filed != row["obs_hour"]:
+        remarks.append(f"the file says {clock_time(filed)}")
+    if row["dating"] != "as_written":
+        remarks.append(row["dating"].replace("_", " "))
+    return f"{hour} from {row['start']:%Y-%m-%d} ({'; '.join(remarks)})"
+
+
+def _station_line(station: object, periods: pd.DataFrame) -> str:
+    """Short spells, such as a gap in the hours on file, are only counted."""
+    lengths = (periods["end"] - periods["start"]).dt.days
+    main = periods[(lengths >= _SHORTEST_SHOWN_DAYS) | (lengths == lengths.max())]
+    habits = main[["obs_hour", "dating", "hour_source"]].astype(str).agg(" ".join, axis=1)
+    texts = [_period_text(row) for row in main[habits != habits.shift()].to_dict("records")]
+    if others := len(periods) - len(main) + max(len(texts) - _MOST_PERIODS, 0):
+        texts[_MOST_PERIODS:] = [f"and {others} other period{'s' * (others > 1)}"]
+    return f"  {station}: {', '.join(texts)}."
+
+
+def hours_used_lines(parts: Parts) -> list[str]:
+    """Where the hours came from, and for the first stations, which they were and when they changed."""
+    result = parts.stations
+    if "hour_source" not in result:
+        return []
+    with dask.config.set(scheduler=dask.local.get_sync):
+        (counts,) = dask.compute(
+            [(result["hour_source"].data == int(each)).sum() for each in HourSource if each]
+        )
+        periods = segments(result.isel(station=slice(_MOST_STATIONS)))
+    words = (each.name.lower().replace("_", " ") for each in HourSource if each)
+    if not (sources := [f"{count:,} {word}" for count, word in zip(counts, words, strict=True) if count]):
+        return []
+    lines = [f"Days by hour of observation: {'; '.join(sources)}."]
+    lines += [_station_line(station, own) for station, own in periods.groupby("station", sort=False)]
+    if (others := result.sizes["station"] - _MOST_STATIONS) > 0:
+        where = "--hours-used FILE lists them all" if parts.operation == "correct" else "see recorded_hour"
+        lines.append(f"  There are {others:,} more stations; {where}.")
+    return lines
 
 
 def _hours_shown(table: pd.DataFrame) -> pd.DataFrame:
@@ -104,11 +158,11 @@ def _hours_shown(table: pd.DataFrame) -> pd.DataFrame:
         )
     else:
         hours, within, dating = table["obs_hour"].to_numpy(), table["hour_probability"], table["dating"]
-    shown["hour"] = [_clock_time(hour) for hour in hours]
+    shown["hour"] = [clock_time(hour) for hour in hours]
     shown["P(within 1 h)"] = np.where(np.isnan(hours), "", [f"{chance:.2f}" for chance in within])
     shown["dating"] = np.where(np.isnan(hours), "", dating.str.replace("_", " "))
     if "obs_hour_on_file" in table:
-        shown["on file"] = [_clock_time(hour).replace("unclear", "") for hour in table["obs_hour_on_file"]]
+        shown["on file"] = [clock_time(hour).replace("unclear", "") for hour in table["obs_hour_on_file"]]
     return shown
 
 

@@ -5,6 +5,7 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable
 
 from xr_tobs.conventions.national_days import ENDS, LENGTHS, NATIONAL_DAYS
+from xr_tobs.conventions.table_files import TABLE_ENDINGS
 from xr_tobs.errors import InputError
 
 
@@ -34,11 +35,13 @@ def hour_or(word: str, *others: str) -> Callable[[str], float | str | dict[str, 
     def convert(text: str) -> float | str | dict[str, float]:
         if text.lower() in (word, *others, *NATIONAL_DAYS):
             return text.lower()
+        if word == "auto" and text.lower().endswith(TABLE_ENDINGS):
+            return text
         try:
             return _own_windows(text) if "=" in text else _hour(text) or 24.0
         except InputError as error:
             raise ArgumentTypeError(
-                f"{error} It may also be {word!r}, a national day ({', '.join(NATIONAL_DAYS)}), or each "
+                f"{error} It may also be {', '.join(map(repr, (word, *others)))}, {'a .csv table, ' * (word == 'auto')}a national day ({', '.join(NATIONAL_DAYS)}), or each "
                 "extreme's own, as in tasmax=33,tasmin=9."
             ) from None
 

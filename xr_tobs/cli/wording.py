@@ -17,6 +17,7 @@ _HOURLY_TOO = ("columns", "stations", "timezone", "units")  # each also has a --
 _CALLS = {
     "fit.tobs.infer_hour": "--hour infer",
     "ds.tobs.to_daily": "--hourly",
+    "corrected.tobs.problems": "--problems FILE",
     "read_hourly": "--hourly",
     "read_daily": "the DAILY argument",
     "xr_tobs.io.fetch": "xr-tobs fetch",

@@ -21,7 +21,7 @@ from xr_tobs.normalise.layout import Layout, time_name
 from xr_tobs.normalise.stations import as_text, cell_ids, in_local_time, in_standard_time, positions
 from xr_tobs.normalise.units import hours_of_day
 
-_ADVICE = "Pass `hour=7`, say, or estimate it with `fit.tobs.infer_hour()`."
+_ADVICE = "Give it with `hour=`, which is 24 for most airports, or use `hour='auto'` in a correction to have it inferred."
 _EXAMPLE = "{'tasmax': 33, 'tasmin': 9}"
 
 
@@ -38,7 +38,7 @@ def checked_hours(hours: np.ndarray, latest: float = 24) -> np.ndarray:
     return np.where(hours == 0, 24, hours)
 
 
-def _number(hour: object) -> float:
+def hour_as_number(hour: object) -> float:
     if isinstance(hour, time):
         return hour.hour + hour.minute / 60 + hour.second / 3600
     if isinstance(hour, str):
@@ -125,7 +125,7 @@ def _aligned(hour: xr.DataArray, daily: xr.Dataset) -> xr.Variable:
 
 
 def _table(hour: Any, daily: xr.Dataset, latest: float) -> xr.DataArray:
-    table = _aligned(hour, daily) if isinstance(hour, xr.DataArray) else xr.Variable((), _number(hour))
+    table = _aligned(hour, daily) if isinstance(hour, xr.DataArray) else xr.Variable((), hour_as_number(hour))
     coords = {dim: daily.variables[dim] for dim in table.dims}
     values = elementwise(checked_hours, table.data, latest)
     return xr.DataArray(values, coords, table.dims, "obs_hour", {"units": "hour"})

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -89,7 +90,7 @@ def with_windows(habit: Habit, day: DayWindows, daily: xr.Dataset) -> Habit:
 
 
 def given_habit(hour: Any, habit: Habit, daily: xr.Dataset) -> tuple[Habit, DayWindows]:
-    """How the record was kept, by any form of ``hour=`` but "infer"."""
+    """How the record was kept, by a form of ``hour=`` that leaves nothing to infer. None is the file's."""
     day, dating = day_windows(hour, daily), _dating(hour, daily)
     habit = replace(habit, dating=None if dating is None else by_station_and_date(dating, daily))
     return with_windows(habit, day, daily), day
@@ -101,3 +102,17 @@ def by_station_and_date(table: xr.DataArray, daily: xr.Dataset) -> np.ndarray:
     if table.chunks is not None and table.ndim < 2:
         table = table.compute()  # one row or column of hours: small, and not a temperature
     return table.variable.set_dims(sizes).data
+
+
+def in_chunks_of(values: Any, result: da.Array, dtype: Any) -> da.Array:
+    """A table on (station, time), in the chunks of a result."""
+    if not isinstance(values, da.Array):
+        values = da.from_array(values, result.chunks, name=False)
+    return values.rechunk(result.chunks).astype(dtype)
+
+
+def filled(hours: xr.DataArray, daily: xr.Dataset, result: da.Array) -> da.Array:
+    """Hours on some of (station, time), on both and in the chunks of a result."""
+    if hours.ndim == 0:
+        return da.full_like(result, float(hours), dtype=np.float32)
+    return in_chunks_of(by_station_and_date(hours, daily), result, np.float32)

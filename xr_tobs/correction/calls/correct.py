@@ -9,9 +9,9 @@ import xarray as xr
 
 from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.conventions.national_days import ENDS, LATEST_END, NATIONAL_DAYS
-from xr_tobs.correction.calls.arguments import by_station_and_date, with_windows
+from xr_tobs.correction.calls.arguments import filled, in_chunks_of, with_windows
 from xr_tobs.correction.calls.fits import habit_of, unpack
-from xr_tobs.correction.calls.infer_hour import Hours, hours_for_sampling
+from xr_tobs.correction.calls.hours import hours_for_sampling
 from xr_tobs.correction.calls.records import excess_attribute
 from xr_tobs.correction.calls.results import (
     basis_variable,
@@ -19,7 +19,6 @@ from xr_tobs.correction.calls.results import (
     flag_variables,
     labelled,
     station_notes,
-    wanting_every_year,
 )
 from xr_tobs.correction.calls.whole_records import excess_coordinate, is_learnt
 from xr_tobs.correction.graph.mapping import map_job
@@ -36,36 +35,17 @@ from xr_tobs.normalise.stations import in_local_standard_time
 TOLERANCE = 0.05
 
 
-def _like(values: Any, result: da.Array, dtype: Any) -> da.Array:
-    """A table on (station, time), in the chunks of a result."""
-    if not isinstance(values, da.Array):
-        values = da.from_array(values, result.chunks, name=False)
-    return values.rechunk(result.chunks).astype(dtype)
-
-
-def _filled(hours: xr.DataArray, daily: xr.Dataset, result: da.Array) -> da.Array:
-    if hours.ndim == 0:
-        return da.full_like(result, float(hours), dtype=np.float32)
-    return _like(by_station_and_date(hours, daily), result, np.float32)
-
-
 def _possible_hours(hours: np.ndarray, latest: float) -> np.ndarray:
     """An impossible hour on file is no error here, since the call may have given another."""
     return checked_hours(np.where((hours >= 0) & (hours <= latest), hours, np.nan), latest)
 
 
-def _as_recorded(daily: xr.Dataset, hours: Hours, result: da.Array) -> dict[str, Any]:
+def _as_recorded(daily: xr.Dataset, result: da.Array) -> dict[str, Any]:
     """The record and its hours, so that a result alone tells the before as well as the after."""
-    tables = {f"{name}_recorded": _like(daily[name].data, result, result.dtype) for name in EXTREMES}
-    if (given := hours.given) is None:
-        tables["recorded_hour"] = _like(hours.inferred, result, np.float32)
-    else:
-        tables["recorded_hour"] = _filled(given.ends["tasmin"], daily, result)
-        if not given.plain:
-            tables["tasmax_recorded_hour"] = _filled(given.ends["tasmax"], daily, result)
+    tables = {f"{name}_recorded": in_chunks_of(daily[name].data, result, result.dtype) for name in EXTREMES}
     for name, latest in ({"obs_hour": 24} | dict.fromkeys(ENDS.values(), LATEST_END)).items():
         if name in daily:
-            on_file = _like(daily[name].data, result, np.float32)
+            on_file = in_chunks_of(daily[name].data, result, np.float32)
             tables[f"{name}_on_file"] = elementwise(_possible_hours, on_file, latest)
     return {name: (("station", "time"), table) for name, table in tables.items()}
 
@@ -102,7 +82,7 @@ def correct(
         new_day = None if day == "diurnal" else day_windows(24 if day == "midnight" else to, daily)
     except InputError as error:
         raise InputError(f"`to=` is not a usable hour. {error}") from None
-    hours = hours_for_sampling(hour, daily, inputs, sampling)
+    hours = hours_for_sampling(hour, daily, inputs, sampling, bool(check_hour))
     if day == "midnight":
         daily = _beside_observers_clock(in_local_standard_time(daily), daily)
     elif new_day and new_day.clock:
@@ -117,8 +97,6 @@ def correct(
     windows = plan_windows(inputs.dates, monthly=sampling.monthly)
     arrays = map_job(replace(inputs, habit=hours.habit, new_habit=new_habit), job, windows)
 
-    arrays = wanting_every_year(arrays) if fill else arrays
-
     dims, coords = ("station", "time"), {"time": inputs.dates}
     coords |= excess_coordinate(daily, inputs.continuous, inputs.excess)
     variables: dict[str, Any] = {name: (dims, arrays[name]) for name in EXTREMES}
@@ -129,13 +107,15 @@ def correct(
             variables[f"{name}_samples"] = ("sample", *dims), arrays[f"{name}_samples"]
             coords["sample"] = np.arange(sampling.samples, dtype=np.int32)
     for name, table in new_day.variables.items() if new_day else ():
-        variables[name] = dims, _filled(table, daily, arrays["tasmax_sd"])
+        variables[name] = dims, filled(table, daily, arrays["tasmax_sd"])
     variables |= (
-        flag_variables(arrays, "time") | hours.variables("time") | station_notes(arrays, *hours.stages)
+        flag_variables(arrays, "time")
+        | hours.variables(daily, "time", arrays["basis"])
+        | station_notes(arrays, *hours.stages, every_year=bool(fill))
     )
-    variables |= basis_variable(arrays["basis"], "time") | _as_recorded(daily, hours, arrays["tasmax"])
+    variables |= basis_variable(arrays["basis"], "time") | _as_recorded(daily, arrays["tasmax"])
     kind = "continuous" if inputs.continuous else "sampled"
     result = labelled(variables, coords, daily).assign_attrs(excess_attribute(daily), extremes=kind)
     result = with_time_bounds(result, new_day)
-    arguments = {"hour": hour, "to": to, "extremes": kind, "fill": fill, "tolerance": tolerance}
+    arguments = {"hour": hours.argument, "to": to, "extremes": kind, "fill": fill, "tolerance": tolerance}
     return delivered(result, fit, "correct", **arguments, require=require, **sampling.described())

@@ -10,9 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_tobs.conventions.clock import distinct_clocks, from_hours, reading_times, to_hours
-from xr_tobs.conventions.national_days import LATEST_END
 from xr_tobs.correction.calls.fits import require_hourly, unpack
-from xr_tobs.correction.calls.infer_hour import hours_for_sampling
+from xr_tobs.correction.calls.hours import hours_for_sampling
 from xr_tobs.correction.calls.records import excess_attribute
 from xr_tobs.correction.calls.results import (
     basis_variable,
@@ -20,7 +19,6 @@ from xr_tobs.correction.calls.results import (
     flag_variables,
     labelled,
     station_notes,
-    wanting_every_year,
 )
 from xr_tobs.correction.calls.whole_records import excess_coordinate
 from xr_tobs.correction.graph.inputs import Inputs
@@ -29,7 +27,6 @@ from xr_tobs.correction.graph.windows import plan_windows
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.correction.tasks.imputation import Imputation, Prediction
 from xr_tobs.errors import DataWarning, InputError
-from xr_tobs.normalise.hour_argument import DayWindows
 
 MOST_YEARS = 290  # about the longest span that a difference of two times can hold
 
@@ -40,14 +37,6 @@ def _span(inputs: Inputs, hours: tuple[float, float]) -> tuple[float, float]:
     clocks = distinct_clocks(inputs.habit.utc_offset, inputs.habit.timezone) or [(0.0, "")]
     ends = np.array([reading_times(dates, hours, *clock) for clock in clocks])
     return ends[:, 0].min(), ends[:, 1].max()
-
-
-def _outermost_hours(day: DayWindows | None) -> tuple[float, float]:
-    """The earliest and latest at which a day may end. Tables are not read: a run sees them in parts."""
-    if day is None or any(table.ndim for table in day.ends.values()):
-        return 1e-3, 24 if day is None or day.plain else LATEST_END
-    ends = [float(table) for table in day.ends.values()]
-    return min(ends), max(ends)
 
 
 def _instants(
@@ -101,8 +90,8 @@ def impute(
     require: str | None = None,
 ) -> xr.Dataset:
     daily, inputs = unpack(fit, extremes, require)
-    hours = hours_for_sampling(hour, daily, inputs, sampling)
-    axis, instants = _instants(inputs, times, _outermost_hours(hours.given))
+    hours = hours_for_sampling(hour, daily, inputs, sampling, bool(check_hour))
+    axis, instants = _instants(inputs, times, hours.outermost)
     inputs = replace(inputs, habit=hours.habit)
     windows = plan_windows(inputs.dates, monthly=sampling.monthly, instants=instants)
     arrays = map_job(inputs, Imputation(sampling, times is None, bool(check_hour)), windows)
@@ -113,8 +102,8 @@ def impute(
     variables |= (
         flag_variables(arrays, "date")
         | basis_variable(arrays["basis"], "date")
-        | hours.variables("date")
-        | station_notes(wanting_every_year(arrays), *hours.stages)
+        | hours.variables(daily, "date", arrays["basis"])
+        | station_notes(arrays, *hours.stages, every_year=True)
     )
     date = xr.Variable("date", inputs.dates, {"long_name": "date in the daily record"})
     coords = {"sample": np.arange(sampling.samples, dtype=np.int32), "time": axis, "date": date}
@@ -123,7 +112,7 @@ def impute(
         labelled(variables, coords, daily),
         fit,
         "impute",
-        hour=hour,
+        hour=hours.argument,
         extremes=kind,
         require=require,
         **sampling.described(),

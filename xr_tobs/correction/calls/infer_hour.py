@@ -1,6 +1,5 @@
-"""The hour of observation: ``infer_hour``, ``detect_changes``, and the hours that draws are made under."""
+"""The hour of observation: ``infer_hour`` and ``detect_changes``."""
 
-from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.conventions.national_days import ENDS, LATEST_END, LENGTHS
 from xr_tobs.conventions.seeds import station_seed
-from xr_tobs.correction.calls.arguments import by_station_and_date, given_habit, wants_inference
+from xr_tobs.correction.calls.arguments import by_station_and_date
 from xr_tobs.correction.calls.fits import unpack
 from xr_tobs.correction.calls.results import (
     basis_variable,
@@ -21,26 +20,24 @@ from xr_tobs.correction.calls.results import (
     labelled,
     station_notes,
 )
-from xr_tobs.correction.graph.block import REASON_DTYPE
 from xr_tobs.correction.graph.inputs import Inputs
 from xr_tobs.correction.graph.mapping import map_job
 from xr_tobs.correction.graph.stations import map_stations
 from xr_tobs.correction.graph.windows import plan_windows
 from xr_tobs.correction.model.flags import Status
-from xr_tobs.correction.model.habit import OWN_WINDOWS, Dating, Habit
+from xr_tobs.correction.model.habit import OWN_WINDOWS, Dating
 from xr_tobs.correction.model.hour import posterior
-from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR
 from xr_tobs.correction.model.hour.course import Course
 from xr_tobs.correction.model.hour.evidence import Evidence
-from xr_tobs.correction.model.hour.states import dating_of, hours_of
+from xr_tobs.correction.model.hour.states import hours_of
 from xr_tobs.correction.model.record import MIN
-from xr_tobs.correction.tasks.base import packed
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.correction.tasks.inference import Concordance, HourLikelihood
+from xr_tobs.correction.tasks.notes import Note, Notes
 from xr_tobs.days.summaries import periods
 from xr_tobs.errors import InputError
 from xr_tobs.normalise.arrays import elementwise
-from xr_tobs.normalise.hour_argument import DayWindows, checked_hours, states_hours
+from xr_tobs.normalise.hour_argument import checked_hours, states_hours
 
 _UNCLEAR = "the data cannot tell the hour of observation"
 _MISDATED = "some values seem to be dated a day off, which correct and impute allow for"
@@ -48,7 +45,7 @@ _SEPARATE = (
     "the maximum and the minimum seem to have windows of their own, which correct and impute allow for"
 )
 _WINDOWS = (*ENDS.values(), *LENGTHS.values())
-_NOTES: dict[str, tuple[Any, tuple[int, ...]]] = {"status": (np.int8, (1,)), "reason": (REASON_DTYPE, (1,))}
+_NOTES: dict[str, tuple[Any, tuple[int, ...]]] = {"notes": (object, (1,))}
 _BY_DAY: dict[str, tuple[Any, dict[str, Any]]] = {
     "obs_hour": (np.float32, {}),
     "hour_probability": (
@@ -68,7 +65,7 @@ def _notes(evidence: np.ndarray, hours: np.ndarray, dating: np.ndarray) -> dict[
     status = Status.HOUR_UNCERTAIN if unclear else Status.OK if evidence.any() else Status.NO_DATA
     rule = _SEPARATE if np.isin(dating, list(OWN_WINDOWS)).any() else _MISDATED if dating.any() else ""
     reason = _UNCLEAR if unclear else rule
-    return {"status": np.array([status]), "reason": np.array([packed([(status, reason)] if reason else [])])}
+    return {"notes": np.array([Notes((Note(status, reason),))], object)}
 
 
 def _daily_prior(weights: np.ndarray, on_file: np.ndarray) -> np.ndarray:
@@ -78,12 +75,12 @@ def _daily_prior(weights: np.ndarray, on_file: np.ndarray) -> np.ndarray:
     return np.broadcast_to(weights / weights.sum(), (on_file.shape[1], 24))
 
 
-def _evidence_arrays(arrays: dict[str, da.Array]) -> list[da.Array]:
+def evidence_arrays(arrays: dict[str, da.Array]) -> list[da.Array]:
     """The concordance score has only the first."""
     return [arrays[name] for name in ("evidence", "kind", "lag") if name in arrays]
 
 
-def _evidence(table: np.ndarray, kind: np.ndarray, lag: np.ndarray) -> Evidence:
+def evidence_of(table: np.ndarray, kind: np.ndarray, lag: np.ndarray) -> Evidence:
     return Evidence(table.T.reshape(-1, len(Dating), 24), kind, lag)
 
 
@@ -96,7 +93,7 @@ def _infer_station(
     firsts: np.ndarray,
 ) -> dict[str, np.ndarray]:
     if doubts:
-        totals = posterior.one_habit_a_period(_evidence(table, *doubts), firsts)
+        totals = posterior.one_habit_a_period(evidence_of(table, *doubts), firsts)
     else:
         totals = np.add.reduceat(table.T, firsts)[:, None]
     result = posterior.by_period(totals, np.add.reduceat(_daily_prior(weights, on_file), firsts))
@@ -116,14 +113,14 @@ def _follow_station(
     draws: int,
     seed: int,
 ) -> dict[str, np.ndarray]:
-    course = Course(_evidence(table, kind, lag), _daily_prior(weights, on_file), rate)
+    course = Course(evidence_of(table, kind, lag), _daily_prior(weights, on_file), rate)
     result = posterior.by_day(course, on_file, trust_file=bool(np.isnan(weights).any()))
     result["states"] = course.draws(draws, np.random.default_rng(station_seed(seed, str(name[0]), 3)))
     informed = course.evidence.informed
     return result | _notes(table, result["obs_hour"][informed], result["dating"][informed])
 
 
-def _on_file(daily: xr.Dataset) -> Any:
+def ends_on_file(daily: xr.Dataset) -> Any:
     """The ends on file of the two extremes' windows, on (2, station, time); NaN where there are none."""
 
     def stated(name: str, latest: float) -> Any:
@@ -141,7 +138,7 @@ def _on_file(daily: xr.Dataset) -> Any:
 
 def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
     """Each station's weights for the 24 hours, and its times on file."""
-    stations, on_file = daily.sizes["station"], _on_file(daily)
+    stations, on_file = daily.sizes["station"], ends_on_file(daily)
     if isinstance(prior, str) and prior in ("file", "obs_hour"):
         if not states_hours(daily):
             raise InputError("`prior='file'` needs obs_hour, which this record lacks. Leave `prior=` out.")
@@ -194,7 +191,7 @@ def infer_hour(
     } | dict.fromkeys(_WINDOWS, (np.float32, (count,)))
     found = map_stations(
         partial(_infer_station, firsts=firsts),
-        [arrays["basis"], *priors, *_evidence_arrays(arrays)],
+        [arrays["basis"], *priors, *evidence_arrays(arrays)],
         outputs | _NOTES,
     )
 
@@ -220,7 +217,7 @@ def infer_hour(
     )
 
 
-def _follow(
+def follow(
     daily: xr.Dataset, inputs: Inputs, prior: Any, rate: float, draws: int, seed: int
 ) -> tuple[dict[str, da.Array], dict[str, da.Array]]:
     """The windows' results, and each station's hidden Markov model with ``draws`` of its states."""
@@ -231,7 +228,7 @@ def _follow(
     }
     function = partial(_follow_station, rate=rate, draws=draws, seed=seed)
     return arrays, map_stations(
-        function, [*_evidence_arrays(arrays), *priors, inputs.ids[:, None]], outputs | _NOTES
+        function, [*evidence_arrays(arrays), *priors, inputs.ids[:, None]], outputs | _NOTES
     )
 
 
@@ -239,44 +236,16 @@ def detect_changes(
     fit: xr.Dataset, prior: Any, changes_a_year: float, extremes: str | None, seed: int, require: str | None
 ) -> xr.Dataset:
     daily, inputs = unpack(fit, extremes, require)
-    arrays, found = _follow(daily, inputs, prior, positive_number("changes_a_year", changes_a_year), 0, seed)
+    arrays, found = follow(daily, inputs, prior, positive_number("changes_a_year", changes_a_year), 0, seed)
     variables: dict[str, Any] = {
         name: (("station", "time"), found[name], attrs) for name, (_, attrs) in _BY_DAY.items()
     }
     variables |= basis_variable(arrays["basis"], "time")
     if states_hours(daily):
-        variables["obs_hour_on_file"] = ("station", "time"), hours_of(_on_file(daily)[MIN])
+        variables["obs_hour_on_file"] = ("station", "time"), hours_of(ends_on_file(daily)[MIN])
     result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily).set_coords(
         "dating"
     )
     return delivered(
         result, fit, "detect_changes", prior=prior, changes_a_year=changes_a_year, require=require, seed=seed
     )
-
-
-@dataclass(frozen=True)
-class Hours:
-    """The hours under which draws are made."""
-
-    habit: Habit
-    given: DayWindows | None = None
-    inferred: da.Array | None = None
-    stages: list[dict[str, da.Array]] = field(default_factory=list)
-
-    def variables(self, dim: str) -> dict[str, Any]:
-        about = {"long_name": "most probable hour at which the record was read", "units": "hour"}
-        return {} if self.inferred is None else {"inferred_hour": (("station", dim), self.inferred, about)}
-
-
-def hours_for_sampling(hour: Any, daily: xr.Dataset, inputs: Inputs, sampling: Sampling) -> Hours:
-    if not wants_inference(hour):
-        return Hours(*given_habit(hour, inputs.habit, daily))
-    arrays, found = _follow(daily, inputs, None, CHANGES_A_YEAR, sampling.chains, sampling.seed)
-    states = found["states"].transpose(1, 0, 2)
-    habit = replace(
-        inputs.habit,
-        hour=hours_of(states).astype(np.int8),
-        dating=dating_of(states).astype(np.int8),
-        inferred=True,
-    )
-    return Hours(habit, None, found["obs_hour"], [arrays, found])

@@ -58,7 +58,9 @@ def placed_by_state(daily: xr.Dataset) -> xr.Dataset:
     names = "station", "lat", "lon", "utc_offset", "timezone"
     coords = {name: daily.variables[name].copy() for name in names}
     coords["lat"][list(found)], coords["lon"][list(found)] = np.transpose(list(found.values()))
-    return daily.assign_coords(with_zones(coords, daily["time"].values[0]))
+    about = {"long_name": "whether the position is only the middle of the station's state"}
+    guessed = "station", np.isin(np.arange(len(ids)), list(found)), about
+    return daily.assign_coords(with_zones(coords, daily["time"].values[0]), position_guessed=guessed)
 
 
 def check_positions(ds: xr.Dataset, kind: str, consequence: str) -> None:

@@ -11,8 +11,8 @@ import xarray as xr
 from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.correction.calls.records import EXCESS
 from xr_tobs.correction.graph.block import REASON_DTYPE
-from xr_tobs.correction.model.flags import GRAVITY, Basis, Flag, Status
-from xr_tobs.correction.tasks.base import shortened, unpacked
+from xr_tobs.correction.model.flags import Basis, Flag, Status
+from xr_tobs.correction.tasks.notes import of_station
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.io.cf import finish
 from xr_tobs.normalise import restore
@@ -33,65 +33,32 @@ def commonest_basis(basis: np.ndarray) -> int:
     return int(np.bincount(basis[basis > 0], minlength=1).argmax())
 
 
-def _with_gaps(status: np.ndarray) -> np.ndarray:
-    """Where some of a station's years were computed, those that were skipped only leave it incomplete."""
-    skipped = (status == Status.NO_NEIGHBOUR) | (status == Status.BAD_INPUT)
-    return np.where(skipped & (status < Status.NO_DATA).any(axis=1, keepdims=True), Status.INCOMPLETE, status)
+def _each_station(notes: np.ndarray, every_year: bool) -> np.ndarray:
+    return np.array([[*of_station(row, every_year)] for row in notes], object)
 
 
-def _worst(status: np.ndarray) -> np.ndarray:
-    """Years without a record say nothing against a station, unless they are all there is."""
-    empty = status == Status.NO_DATA
-    status = np.where(empty & ~empty.all(axis=1, keepdims=True), Status.OK, _with_gaps(status))
-    return status[np.arange(len(status)), GRAVITY[status].argmax(axis=1)].astype(np.int8)
+def _column(table: np.ndarray, column: int, kind: Any) -> np.ndarray:
+    return table[:, column].astype(kind)
 
 
-def _reasons(status: np.ndarray, reasons: np.ndarray) -> np.ndarray:
-    """Each distinct reason once, the gravest first, with the years to which it applies."""
-    texts = []
-    for codes, row, worst in zip(_with_gaps(status), reasons, _worst(status), strict=True):
-        years: dict[str, list[str]] = {}
-        notes = [
-            (min(GRAVITY[own], GRAVITY[code]), year, text)
-            for code, packed in zip(codes, row, strict=True)
-            if code != Status.NO_DATA or worst == Status.NO_DATA
-            for year, own, text in unpacked(packed)
-        ]
-        for _, year, text in sorted(notes, key=lambda note: -note[0]):
-            years.setdefault(text, []).extend(year.split())
-        spans = ((text, sorted(set(each))) for text, each in years.items())
-        texts.append(shortened("; ".join(text + _in_years(each) for text, each in spans)))
-    return np.array(texts, REASON_DTYPE)
+def station_notes(*stages: dict[str, da.Array], every_year: bool = False) -> dict[str, tuple[Any, ...]]:
+    """``status``, ``status_reason`` and ``nearest_neighbour_km``, from the notes of each stage's windows.
 
-
-def _in_years(years: list[str]) -> str:
-    if len(years) > 3:
-        return f" ({len(years)} years from {years[0]} to {years[-1]})"
-    return f" ({', '.join(years)})" if years else ""
-
-
-def wanting_every_year(arrays: dict[str, da.Array]) -> dict[str, da.Array]:
-    """For a call that fills gaps: a year without daily values, which it cannot fill, is worth a word."""
-    status = arrays["status"].rechunk({1: -1})
-    some = (status != Status.NO_DATA).any(axis=1, keepdims=True)
-    return arrays | {
-        "status": da.where(some & (status == Status.NO_DATA), np.int8(Status.INCOMPLETE), status)
-    }
-
-
-def station_notes(*stages: dict[str, da.Array]) -> dict[str, tuple[Any, ...]]:
-    """``status``, ``status_reason`` and ``nearest_neighbour_km``, from those of each window of each stage."""
-    status, reason, km = (
+    ``every_year`` is for a call that fills gaps: a year without values, which it cannot fill, is worth a word.
+    """
+    notes, km = (
         da.concatenate([stage[key] for stage in stages if key in stage], axis=1).rechunk({1: -1})
-        for key in ("status", "reason", "nearest_km")
+        for key in ("notes", "nearest_km")
     )
+    chunks = notes.chunks[0], 2
+    table = da.map_blocks(_each_station, notes, every_year, chunks=chunks, meta=np.empty((0, 0), object))
 
-    def reduce(function: Any, dtype: Any, *arrays: da.Array) -> da.Array:
-        return da.map_blocks(function, *arrays, drop_axis=1, meta=np.empty(0, dtype))
+    def reduce(function: Any, dtype: Any, *arguments: Any) -> da.Array:
+        return da.map_blocks(function, *arguments, drop_axis=1, meta=np.empty(0, dtype))
 
     return {
-        "status": ("station", reduce(_worst, np.int8, status), flag_attributes(Status)),
-        "status_reason": ("station", reduce(_reasons, REASON_DTYPE, status, reason)),
+        "status": ("station", reduce(_column, np.int8, table, 0, "i1"), flag_attributes(Status)),
+        "status_reason": ("station", reduce(_column, REASON_DTYPE, table, 1, REASON_DTYPE.str)),
         "nearest_neighbour_km": ("station", reduce(_least, np.float32, km)),
     }
 

@@ -1,4 +1,4 @@
-"""The result of ``detect_changes`` as a table."""
+"""The periods of each hour of observation, as a table."""
 
 import numpy as np
 import pandas as pd
@@ -6,16 +6,47 @@ import xarray as xr
 
 from xr_tobs.conventions.national_days import ENDS
 from xr_tobs.correction.calls.results import commonest_basis
-from xr_tobs.correction.model.flags import Basis
+from xr_tobs.correction.calls.station_tables import by_station, spells
+from xr_tobs.correction.model.flags import Basis, HourSource
 from xr_tobs.correction.model.habit import Dating
 from xr_tobs.errors import InputError
 
 _CHANGE_DAYS = 15  # on either side of a segment's start
 
 
+_USED = ("hour_source", "recorded_hour", "tasmax_recorded_hour", "recorded_dating", "obs_hour_on_file")
+
+
+def _hours_used(result: xr.Dataset) -> pd.DataFrame:
+    """Of a result of ``correct`` or ``impute``: its runs of readings with one hour, dating and source."""
+    rows = []
+    for station, dates, own in by_station(result, _USED, "segments"):
+        source, low = np.nan_to_num(own["hour_source"]).astype(int), own["recorded_hour"]
+        high, dating = own.get("tasmax_recorded_hour", low), own.get("recorded_dating", np.zeros(len(low)))
+        for days in spells(source > 0, source > 0, source, low, high, dating):
+            first = days[0]
+            apart = high[first] != low[first] and np.isfinite(high[first])
+            row = {"station": station, "start": dates[first], "end": dates[days[-1]]}
+            row["obs_hour"] = np.nan if apart else float(low[first])
+            row["dating"] = Dating(dating[first]).name.lower()
+            row["hour_source"] = HourSource(source[first]).name.lower()
+            if "obs_hour_on_file" in own:
+                row["obs_hour_on_file"] = float(pd.Series(own["obs_hour_on_file"][days]).mode().max())
+            if "tasmax_recorded_hour" in own:
+                row |= dict(zip(ENDS.values(), (float(high[first]), float(low[first])), strict=True))
+            rows.append(row)
+    return pd.DataFrame(
+        rows, columns=None if rows else ["station", "start", "end", "obs_hour", "dating", "hour_source"]
+    )
+
+
 def segments(changes: xr.Dataset) -> pd.DataFrame:
+    if {"hour_source", "recorded_hour"} <= set(changes.data_vars):
+        return _hours_used(changes)
     if not {"segment", "change_probability"} <= set(changes.data_vars):
-        raise InputError("segments() tabulates the result of fit.tobs.detect_changes(). Call that first.")
+        raise InputError(
+            "segments() tabulates the result of detect_changes(), correct() or impute(). Call one first."
+        )
     if "station" not in changes.dims:
         if "station" not in changes.coords:
             raise InputError(

@@ -1,6 +1,7 @@
 """The task that runs a job for a few stations in one window."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from xr_tobs.correction.graph.threads import one_blas_thread
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.record import Record
 from xr_tobs.correction.model.scene import Candidates, DailyNeighbour, Scene, Window
-from xr_tobs.correction.tasks.base import LONGEST_REASON, Job, Output, packed
+from xr_tobs.correction.tasks.base import Job, Output
+from xr_tobs.correction.tasks.notes import LONGEST_REASON
 from xr_tobs.gp.kernels import get_kernel
 from xr_tobs.gp.sites import Sites
 
@@ -71,9 +73,10 @@ def _padded(array: np.ndarray | None, row: int, padding: tuple[int, int]) -> Any
     """One station's part of a (..., station, date) array, on all the dates of its window."""
     if array is None:
         return None
-    return np.pad(
-        array[..., row, :].astype(float), [(0, 0)] * (array.ndim - 2) + [padding], constant_values=np.nan
-    )
+    own = array[..., row, :]
+    padded = np.full((*own.shape[:-1], own.shape[-1] + sum(padding)), np.nan)
+    padded[..., padding[0] : padding[0] + own.shape[-1]] = own
+    return padded
 
 
 def run_block(
@@ -91,10 +94,9 @@ def run_block(
     kernel, window, outcomes = get_kernel(settings.kernel), frame.window, []
     with one_blas_thread():
         for k, station in enumerate(targets.ids):
-            high, low, at_obs, repeated, *tables = (_padded(array, k, frame.padding) for array in daily)
-            habit, *new_habit = (
-                each.of(k, *tables[4 * n : 4 * n + 4]) for n, each in enumerate(targets.habits)
-            )
+            tables = (_padded(array, k, frame.padding) for array in daily)
+            high, low, at_obs, repeated = islice(tables, 4)
+            habit, *new_habit = (each.of(k, *islice(tables, len(each.tables))) for each in targets.habits)
             values = np.column_stack([high, low, np.full_like(high, np.nan) if at_obs is None else at_obs])
             record = Record(
                 window.dates, values, habit, settings.continuous, repeated.T == 1, float(excess[k, 0])
@@ -119,12 +121,10 @@ def run_block(
                 float(fitted[-1]),
             )
             outcomes.append(settings.job(scene, settings.check))
-    arrays = {
-        name: np.stack([each.arrays.pop(name) for each in outcomes], -2) for name in settings.job.outputs()
-    }
-    arrays["status"] = np.array([[each.status] for each in outcomes], np.int8)
-    year = window.dates[window.core.start].astype("datetime64[Y]")
-    arrays["reason"] = np.array([[packed(each.notes, year)] for each in outcomes], REASON_DTYPE)
+    year = str(window.dates[window.core.start].astype("datetime64[Y]"))
+    arrays = {"notes": np.array([[each.summary(year)] for each in outcomes], object)}
+    for name in settings.job.outputs():
+        arrays[name] = np.stack([each.arrays.pop(name) for each in outcomes], -2)
     arrays["nearest_km"] = np.array([[each.nearest_km] for each in outcomes], np.float32)
     return arrays
 

@@ -192,13 +192,13 @@ def _spans(windows: list[Window], along: str) -> tuple[np.ndarray, int]:
 
 
 def map_job(inputs: Inputs, job: Job, windows: list[Window]) -> dict[str, da.Array]:
-    """The job's outputs as (*lead, station, n), with ``status``, ``reason`` and ``nearest_km`` by window."""
+    """The job's outputs as (*lead, station, n), with ``notes`` and ``nearest_km`` by window."""
     outputs = job.outputs()
     blocks = _station_blocks(len(inputs.ids), windows, outputs)
     stations = tuple(map(len, blocks))
     graph, name = _block_layer(inputs, job, windows, blocks)
     boxes: Any = da.Array(graph, name, (stations, (1,) * len(windows)), meta=np.empty((0, 0), object))
-    notes: dict[str, Any] = {"status": np.int8, "reason": block.REASON_DTYPE, "nearest_km": np.float32}
+    notes: dict[str, Any] = {"notes": object, "nearest_km": np.float32}
     arrays = {
         key: boxes.map_blocks(block.pick, key, name=unique_name(key), meta=np.empty((0, 0), dtype))
         for key, dtype in notes.items()

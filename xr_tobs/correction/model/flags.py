@@ -22,6 +22,16 @@ class Flag(IntFlag):
     HOUR_CONTRADICTED = 2048
     REPEATED = 4096
     DOUBTFUL_YEAR = 8192
+    HOUR_UNCERTAIN = 16384
+
+
+class HourSource(IntEnum):
+    """``hour_source(station, time)``: where the hour of a day's reading came from."""
+
+    NONE = 0
+    GIVEN = 1
+    ON_FILE = 2
+    INFERRED = 3
 
 
 class Basis(IntEnum):
@@ -36,7 +46,7 @@ class Basis(IntEnum):
 
 
 class Status(IntEnum):
-    """``status(station)``: the gravest of the station's windows. From NO_DATA on, a window was skipped."""
+    """``status(station)``: the gravest of the station's years. From NO_DATA on, a window was skipped."""
 
     OK = 0
     POOR_CONVERGENCE = 1
@@ -51,7 +61,7 @@ class Status(IntEnum):
 
 # The statuses under which values may be wrong, and the flags that narrow such a doubt to some days.
 DOUBTS = (Status.POOR_CONVERGENCE, Status.HOUR_UNCERTAIN, Status.POOR_FIT)
-MISFITS = Flag.NOT_CORRECTED | Flag.HOUR_CONTRADICTED | Flag.REPEATED
+MISFITS = Flag.NOT_CORRECTED | Flag.HOUR_CONTRADICTED | Flag.REPEATED | Flag.HOUR_UNCERTAIN
 # Values that may be wrong matter more than values that are missing, whatever the order of the codes.
 GRAVITY = np.array([0, 2, 3, 4, 1, 5, 6, 7, 8])
 

@@ -22,6 +22,16 @@ class Dating(IntEnum):
     TWELVE_HOUR_WINDOWS = 5  # the night's minimum, then the daytime's maximum
 
 
+class Verdict(IntEnum):
+    """What a station's whole record says of the hour that is used for a day."""
+
+    UNTESTED = 0
+    ACCEPTED = 1
+    OVERRULED = 2  # it was inferred, in place of another on file
+    CONTRADICTED = 3  # it is on file and seems wrong, but for too short a time to be overruled
+    UNCLEAR = 4  # it was inferred, but the data can hardly tell
+
+
 # For each dating and column of a record: how many days before its reading a value stands there.
 DAYS_EARLY = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 1], [-1, -1, -1], [0, 0, 0], [0, 0, 0]])
 # The datings that imply two windows: the hours from the minimum's end to the maximum's, and their length.
@@ -43,10 +53,11 @@ class Habit:
     window_hours: Any = None  # (2, ...): what each extreme is stated to cover, if not the day since a reading
     inferred: bool = False  # then ``hour`` and ``dating`` start with an axis of draws, one for each chain
     maximum_hour: Any = None  # as ``hour``, if the maximum has its own; ``hour`` is then the minimum's
+    verdict: Any = None  # a ``Verdict`` for each date, if the whole record was judged
 
     @property
     def tables(self) -> tuple[Any, ...]:
-        return self.hour, self.dating, self.window_hours, self.maximum_hour
+        return self.hour, self.dating, self.window_hours, self.maximum_hour, self.verdict
 
     @property
     def ends(self) -> np.ndarray:
@@ -55,9 +66,9 @@ class Habit:
 
     def of(self, stations: int | np.ndarray, *tables: Any) -> "Habit":
         """That of some stations, or of one, with these tables or with none."""
-        hour, dating, windows, maximum = tables or (None,) * 4
+        hour, dating, windows, maximum, verdict = (*tables, *(None,) * (len(self.tables) - len(tables)))
         clock = self.utc_offset[stations], self.timezone[stations]
-        return Habit(*clock, hour, dating, windows, self.inferred, maximum)
+        return Habit(*clock, hour, dating, windows, self.inferred, maximum, verdict)
 
     def readings(self, dates: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
         return reading_times(dates, hours, float(self.utc_offset), str(self.timezone))

@@ -55,6 +55,16 @@ class Scene:
     hourly_only: bool = False  # whether days without hourly neighbours are to be left missing
     cycle_lag: float = 0.0  # hours by which the region's daily cycle runs behind the shipped model's
 
+    @property
+    def has_hourly(self) -> bool:
+        """Whether any station or grid cell in range has a reading in the window."""
+        return bool(np.isfinite(self.candidates.values).any())
+
+    @property
+    def sun(self) -> tuple[float, float]:
+        """The latitude, and the longitude at which the sun stands as the site's air follows it."""
+        return float(self.site.lat[0]), float(self.site.lon[0]) - 15 * self.cycle_lag
+
     def seed(self, seed: int, *streams: int) -> np.random.SeedSequence:
         """Random numbers that depend on the station and the window, and on nothing else in the call."""
         day = int(self.window.dates[self.window.core.start].astype(np.int64)) % 2**32

@@ -1,6 +1,5 @@
 """What every job shares: declared outputs, and a failure that stays with its own station and window."""
 
-import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple
@@ -9,13 +8,12 @@ import numpy as np
 
 from xr_tobs.conventions.clock import to_hours
 from xr_tobs.correction.model.bases import build_prior
-from xr_tobs.correction.model.flags import DOUBTS, GRAVITY, MISFITS, Flag, Skipped, Status
+from xr_tobs.correction.model.flags import DOUBTS, MISFITS, Flag, Skipped, Status
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN
 from xr_tobs.correction.model.scene import Scene, Window
+from xr_tobs.correction.tasks.notes import Note, Notes, gravest
 from xr_tobs.normalise.checks import daily_problem
-
-LONGEST_REASON = 600  # characters
 
 
 class Output(NamedTuple):
@@ -42,33 +40,35 @@ class Outcome:
     arrays: dict[str, np.ndarray]
     nearest_km: float = np.nan
     notes: list[tuple[Status, str]] = field(default_factory=list)
+    # For each reason that is about certain days: their number, the first and the last.
+    dated: dict[str, tuple[int, str, str]] = field(default_factory=dict)
 
     def note(self, status: Status, reason: str) -> None:
-        """Add a reason, if there is one."""
+        """Add a reason that concerns the whole window, if there is one."""
         if reason:
             self.notes.append((status, reason))
 
+    def note_days(self, status: Status, reason: str, window: Window, marked: np.ndarray) -> None:
+        """Add a reason, with the place of the dates written ``{days}``, if any in the core is ``marked``."""
+        if len(dates := window.dates[window.core][marked[window.core]]):
+            self.notes.append((status, reason))
+            self.dated[reason] = len(dates), str(dates[0]), str(dates[-1])
+
     @property
     def status(self) -> Status:
-        return max((status for status, _ in self.notes), key=GRAVITY.__getitem__, default=Status.OK)
+        return gravest(status for status, _ in self.notes)
 
+    @property
+    def flags(self) -> list[np.ndarray]:
+        return [self.arrays[name] for name in ("tasmax_flag", "tasmin_flag") if name in self.arrays]
 
-def packed(notes: list[tuple[Status, str]], year: object = "") -> str:
-    """Notes as one text that an array can hold, the gravest first."""
-    ranked = sorted(notes, key=lambda note: -GRAVITY[note[0]])
-    texts = [f"{status:d} {reason.replace('|', '/')}" for status, reason in ranked]
-    return shortened(" |".join([str(year), *texts])) if notes else ""
-
-
-def unpacked(text: str) -> list[tuple[str, int, str]]:
-    """The year, status and reason of each note."""
-    year, *notes = text.split("|")
-    return [(year.strip(), int(note[0]), note[1:].strip()) for note in notes]
-
-
-def shortened(reason: str) -> str:
-    """Cut between words, if it is too long to be stored."""
-    return textwrap.shorten(reason, LONGEST_REASON, placeholder=" ...")
+    def summary(self, year: str) -> Notes:
+        notes = tuple(Note(status, text, *self.dated.get(text, ())) for status, text in self.notes)
+        if not (flags := self.flags):
+            return Notes(notes, year)
+        read = (flags[0] & flags[1] & int(Flag.NO_READING)) == 0
+        doubtful = read & ((flags[0] | flags[1]) & int(MISFITS | Flag.DOUBTFUL_YEAR) > 0)
+        return Notes(notes, year, int(read.sum()), max([int(doubtful.sum()), *(n.doubted for n in notes)]))
 
 
 def _checked(scene: Scene) -> tuple[Scene, str]:
@@ -86,11 +86,8 @@ def _checked(scene: Scene) -> tuple[Scene, str]:
 
 def _flag_doubtful_year(outcome: Outcome) -> None:
     """A doubt that names no days goes on all of them, so that it survives a selection or a mean."""
-    flags = [outcome.arrays[name] for name in ("tasmax_flag", "tasmin_flag") if name in outcome.arrays]
-    doubts = {status for status, _ in outcome.notes if status in DOUBTS}
-    if any((each & MISFITS).any() for each in flags):
-        doubts.discard(Status.POOR_FIT)
-    for each in flags if doubts else ():
+    doubted = any(status in DOUBTS and text not in outcome.dated for status, text in outcome.notes)
+    for each in outcome.flags if doubted else ():
         each[each & (Flag.NO_READING | Flag.FILLED) != Flag.NO_READING] |= Flag.DOUBTFUL_YEAR
 
 
@@ -103,6 +100,19 @@ class Job(ABC):
     @abstractmethod
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         """Fill in ``outcome``, whose arrays start as ``start`` made them."""
+
+    def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
+        """Fill in ``outcome`` with no model of the hourly temperatures, if that will do; say whether it did."""
+        return False
+
+    def _run_with_prior(self, scene: Scene, outcome: Outcome, check: bool) -> None:
+        prior = build_prior(scene if self.needs_record else replace(scene, hourly_only=True))
+        outcome.nearest_km = prior.nearest_km
+        if "basis" in outcome.arrays:
+            outcome.arrays["basis"][:] = prior.basis(scene.record)[scene.window.core]
+        outcome.note(Status.POOR_FIT if check else Status.OK, prior.clock_misfit)
+        outcome.note(Status.OK, prior.clock_note)
+        self.run(scene, prior, outcome)
 
     def start(self, scene: Scene) -> dict[str, np.ndarray]:
         """The results as they stand if nothing can be computed."""
@@ -125,13 +135,8 @@ class Job(ABC):
                 )
             if check:
                 scene, note = _checked(scene)
-            prior = build_prior(scene if self.needs_record else replace(scene, hourly_only=True))
-            outcome.nearest_km = prior.nearest_km
-            if "basis" in outcome.arrays:
-                outcome.arrays["basis"][:] = prior.basis(scene.record)[scene.window.core]
-            outcome.note(Status.POOR_FIT if check else Status.OK, prior.clock_misfit)
-            outcome.note(Status.OK, prior.clock_note)
-            self.run(scene, prior, outcome)
+            if not self.run_without_prior(scene, outcome):
+                self._run_with_prior(scene, outcome, check)
             _flag_doubtful_year(outcome)
         except Skipped as skipped:
             outcome = Outcome(self.start(scene), outcome.nearest_km, [(skipped.status, skipped.reason)])

@@ -7,6 +7,7 @@ import numpy as np
 from xr_tobs.correction.model import guard
 from xr_tobs.correction.model.error_budget import lasting_size
 from xr_tobs.correction.model.flags import Basis, Flag, Status
+from xr_tobs.correction.model.habit import Dating
 from xr_tobs.correction.model.posterior import build_posterior
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import AT_OBS
@@ -16,12 +17,14 @@ from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.correction.tasks.lasting import Lasting
 from xr_tobs.correction.tasks.new_extremes import NewExtremes
-from xr_tobs.correction.tasks.remarks import missing_flags, remarked, which_days
+from xr_tobs.correction.tasks.notes import DAYS
+from xr_tobs.correction.tasks.remarks import missing_flags, remarked
 
 EXTREMES = ("tasmax", "tasmin")
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
 # Days without an hourly station this near have errors so much larger that they get some times the tolerance.
 _CLOSE_KM, _LENIENCY = 150.0, 4.0
+_AN_HOUR = "an hour of observation, which `hour='auto'` infers"
 
 
 def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +58,7 @@ class Correction(Job):
             outputs[f"{name}_adjustment"] = Output("date", self.dtype)
             outputs[f"{name}_flag"] = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
             if self.keep_samples:
-                outputs[f"{name}_samples"] = Output("date", lead=(self.sampling.samples,))
+                outputs[f"{name}_samples"] = Output("date", self.dtype, (self.sampling.samples,))
         return outputs
 
     def _spans(self, scene: Scene) -> np.ndarray:
@@ -70,11 +73,13 @@ class Correction(Job):
 
     def _unchanged(self, scene: Scene) -> np.ndarray:
         """Shape (days, 2): the values whose new window is the old one, and which so need no model."""
-        record, habit = scene.record, scene.record.habit.courses(1)[0][0]
-        daily = np.isfinite(record.values[:, :AT_OBS])
-        if scene.new_habit is None or habit.inferred or habit.dating.any():
-            return np.zeros_like(daily)
-        return daily & (np.abs(habit.windows(record.dates) - self._spans(scene)) < 1e-4).all(axis=-1).T
+        record = scene.record
+        same = np.isfinite(record.values[:, :AT_OBS]) & (scene.new_habit is not None)
+        spans = self._spans(scene) if same.any() else None
+        for habit, _ in record.habit.courses(1) if spans is not None else ():
+            same &= (np.abs(habit.windows(record.dates) - spans) < 1e-4).all(axis=-1).T
+            same &= (habit.dating == Dating.AS_WRITTEN)[:, None]
+        return same
 
     def _keep(self, scene: Scene, arrays: dict[str, np.ndarray], kept: np.ndarray, sd: float) -> None:
         """Let the recorded values stand where the (days, 2) mask says."""
@@ -132,7 +137,7 @@ class Correction(Job):
         needed[: core.start] = needed[core.stop :] = False
         left = (np.isfinite(recorded) & ~needed & ~unchanged)[core].any(axis=1)
         if left.any():
-            lack = "hourly neighbours" if (~reachable)[core][left].any() else "an hour of observation"
+            lack = "hourly neighbours" if (~reachable)[core][left].any() else _AN_HOUR
             outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
         failed = needed & findings.unexplained[:, None]
         if (needed := needed & ~failed).any():
@@ -145,11 +150,8 @@ class Correction(Job):
                 draws = drawn.samples(outcome)
             as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
             excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
-            if days := which_days(scene, excessive):
-                outcome.note(
-                    Status.POOR_FIT,
-                    f"the adjustments exceed what any hour could cause on {days}, so the record is kept",
-                )
+            reason = f"the adjustments exceed what any hour could cause on {DAYS}, so the record is kept"
+            outcome.note_days(Status.POOR_FIT, reason, scene.window, excessive)
             failed, needed = failed | (needed & excessive[:, None]), needed & ~excessive[:, None]
             size = lasting_size(prior.typical_weight(record.readings(12.0)), self.learnt_thermometer)
             lasting = Lasting.of(scene, draws, needed, size, drawn.doubt_of_the_hour)

@@ -65,7 +65,7 @@ class Sampling:
         courses = [Course(record.under(habit), chains) for habit, chains in record.habit.courses(self.chains)]
         if not courses[0].record.placed.any():
             raise Skipped(
-                Status.BAD_INPUT, "the hour of observation is unknown; give `hour=`, or `hour='infer'`"
+                Status.BAD_INPUT, "the hour of observation is unknown; give `hour=`, or use `hour='auto'`"
             )
         return courses
 

@@ -113,5 +113,6 @@ class Imputation(Job):
                 arrays[name][..., left[date]] = np.nan
             flags[left[window.core]] |= Flag.NOT_COMPUTED
             outcome.note(Status.INCOMPLETE, "some days were not drawn, for want of hourly neighbours")
-        if unplaced := np.count_nonzero((flags & Flag.UNKNOWN_HOUR).any(axis=1)):
-            outcome.note(Status.INCOMPLETE, f"{unplaced} days have no hour of observation and were not used")
+        if (flags & Flag.UNKNOWN_HOUR).any():
+            reason = "some days have no hour of observation and were not used; `hour='auto'` infers it"
+            outcome.note(Status.INCOMPLETE, reason)

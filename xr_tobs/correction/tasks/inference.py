@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xr_tobs.correction.model.hour.evidence import weighed
+from xr_tobs.correction.model.flags import Basis
+from xr_tobs.correction.model.hour import alone
+from xr_tobs.correction.model.hour.evidence import Evidence, weighed
 from xr_tobs.correction.model.hour.scoring import Scorer
 from xr_tobs.correction.model.hour.states import HOURS, STATES
 from xr_tobs.correction.model.posterior import build_posterior
@@ -36,11 +38,21 @@ class HourLikelihood(Job):
         doubts = {"kind": Output("date", np.int8, fill=0), "lag": Output("date", fill=1)}
         return {"evidence": Output("date", lead=(STATES,), fill=0)} | doubts | BASIS
 
-    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
-        scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
-        evidence, core = weighed(scorer.detailed(scorer.rough())), scene.window.core
+    def _write(self, scene: Scene, evidence: Evidence, outcome: Outcome) -> None:
+        core = scene.window.core
         outcome.arrays["evidence"][:] = evidence.by_state[core].T
         outcome.arrays["kind"][:], outcome.arrays["lag"][:] = evidence.kind[core], evidence.lag[core]
+
+    def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
+        if scene.has_hourly or scene.hourly_only or len(scene.daily_neighbours):
+            return False
+        self._write(scene, alone.evidence(scene.record, *scene.sun), outcome)
+        outcome.arrays["basis"][:] = Basis.RECORD_ALONE
+        return True
+
+    def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
+        scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
+        self._write(scene, weighed(scorer.detailed(scorer.rough())), outcome)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from xr_tobs.correction.model.record import MIN
 
 CHANGES_A_YEAR = 0.2
 SMALL_CHANGE_HOURS = 2  # an apparent shift of so much is more often the season's doing than the observer's
-_ON_FILE_RATE = 0.9  # the prior chance of a change on a day for which the station's history has one
+ON_FILE_RATE = 0.9  # the prior chance of a change on a day for which the station's history has one
 
 
 def _change_weights() -> np.ndarray:
@@ -124,7 +124,7 @@ class HourChain:
         prior = (DATING_PRIOR * hour_prior[:, None]).reshape(days, STATES) + 1e-100
         rate = np.full(days, min(self.changes_a_year / 365.25, 0.5))
         announced = np.append(False, np.abs(np.diff(hour_prior, axis=0)).sum(axis=1) > 0.5)
-        rate[announced] = _ON_FILE_RATE
+        rate[announced] = ON_FILE_RATE
         evidence = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -100))
         weights = _change_weights()  # a change that is on file is believed however small it is
         return _Terms(

@@ -48,6 +48,17 @@ def best_states(probability: np.ndarray) -> np.ndarray:
     return 24 * probability[np.arange(len(hour)), :, hour].argmax(axis=1) + hour
 
 
+def states_at_quantiles(probability: np.ndarray, quantiles: np.ndarray, least: float = 0.0) -> np.ndarray:
+    """Of a (dating, hour) posterior, in order from 12 hours before its best hour to 12 hours after.
+
+    States that are less probable than ``least`` times the most probable are left out.
+    """
+    best = hours_of(best_states(probability[None]))
+    order = np.argsort((hours_of(np.arange(STATES)) - best + 12) % 24, kind="stable")
+    passed = np.cumsum((probability * (probability >= least * probability.max())).ravel()[order])
+    return order[np.searchsorted(passed, quantiles * passed[-1], side="right")]
+
+
 def _changes(path: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(path)) + 1
 
@@ -131,14 +142,10 @@ class Course:
         A draw keeps one quantile of the lag in all its segments, so that its error lasts as the site's does.
         """
         quantiles = (rng.random() + np.arange(count) / count) % 1
-        courses, hours = [], hours_of(np.arange(STATES))
+        courses = []
         for quantile in quantiles:
-            (judged, segment), states = self._judged(self.chain.draw(rng)), []
-            for probability, best in zip(judged, hours_of(best_states(judged)), strict=True):
-                order = np.argsort((hours - best + 12) % 24, kind="stable")
-                passed = np.cumsum(probability.ravel()[order])
-                states.append(order[np.searchsorted(passed, quantile * passed[-1], side="right")])
-            courses.append(np.array(states)[segment])
+            judged, segment = self._judged(self.chain.draw(rng))
+            courses.append(np.array([states_at_quantiles(each, quantile) for each in judged])[segment])
         return np.array(courses).reshape(count, len(self.hour_prior))
 
 

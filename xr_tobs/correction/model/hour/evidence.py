@@ -95,14 +95,18 @@ def _beyond_the_day(rules: tuple[Rule, ...]) -> np.ndarray:
     return states
 
 
+@cache
+def _interpolation(hours: int) -> np.ndarray:
+    return from_lattice(np.eye(hours), np.arange((hours - 1) * _STEPS + 1) / _STEPS)
+
+
 def lagged(totals: np.ndarray, leans: Any, lags: np.ndarray, rules: tuple[Rule, ...] = RULES) -> np.ndarray:
     """Log-likelihoods (period, rule, hour) of the true hour from those of the apparent one, up to a constant.
 
     Each period has its lean, and the standard deviation of its lag. The apparent hour need not be whole.
     """
     lines = totals.reshape(len(totals), -1)[:, _beyond_the_day(rules)]
-    hours = lines.shape[-1]
-    fine = lines @ from_lattice(np.eye(hours), np.arange((hours - 1) * _STEPS + 1) / _STEPS)
+    fine = lines @ _interpolation(lines.shape[-1])
     likelihood = np.exp(fine - fine.max(axis=(1, 2), keepdims=True))
     shifts = np.arange(-_REACH * _STEPS, _REACH * _STEPS + 1) / _STEPS
     density = (
@@ -128,22 +132,37 @@ class Evidence:
         """Shape (day, STATES), for the known rules."""
         return self.table[:, : len(RULES)].reshape(len(self.table), -1)
 
+    @cached_property
+    def _kinds(self) -> dict[int, np.ndarray]:
+        """For each kind of evidence that there is, the days that have it."""
+        return {kind: self.informed & (self.kind == kind) for kind in np.unique(self.kind[self.informed])}
+
+    def summed(self, step: int) -> np.ndarray:
+        """Shape (step, state): the plain sums over so many days at a time."""
+        table, whole = self.by_state, len(self.table) - len(self.table) % step
+        parts = table[:whole].reshape(-1, step, table.shape[1]).sum(axis=1), table[whole:].sum(axis=0)[None]
+        return np.concatenate(parts[: 1 + (whole < len(table))], dtype=float)
+
     def of_periods(self, firsts: np.ndarray) -> np.ndarray:
-        """Log-likelihoods (period, rule, hour) of one habit from each of these days to the next.
+        """As ``between``, from each of these days to the next."""
+        return self.between(firsts, np.append(firsts[1:], len(self.table)))
+
+    def between(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """Log-likelihoods (period, rule, hour) of one habit from each start to the day before its stop.
 
         Each kind of evidence saturates by itself, so that weak years do not drown a few strong ones. The lean
         and the lag are means over the kinds, by how much each says.
         """
-        totals, informed = np.zeros((len(firsts), *self.table.shape[1:])), self.informed
-        leans, lags, says = np.full((3, len(firsts)), 1e-30)
-        for kind in np.unique(self.kind[informed]):
-            own, (horizon, lean) = informed & (self.kind == kind), horizon_and_lean(KINDS[kind])
-            days = np.add.reduceat(own, firsts, dtype=int)
-            total = saturated(
-                np.add.reduceat(self.table * own[:, None, None], firsts, dtype=float), days, horizon
-            )
+        totals, periods = np.zeros((len(starts), *self.table.shape[1:])), list(map(slice, starts, stops))
+        leans, lags, says = np.full((3, len(starts)), 1e-30)
+        rows = self.table.reshape(len(self.table), -1)
+        for kind, own in self._kinds.items():
+            (horizon, lean), weights = horizon_and_lean(KINDS[kind]), own.astype(rows.dtype)
+            days = np.array([np.count_nonzero(own[each]) for each in periods])
+            sums = np.array([weights[each] @ rows[each] for each in periods], float)
+            total = saturated(sums.reshape(totals.shape), days, horizon)
             contrast = np.ptp(total, axis=(1, 2))
-            lags += contrast * np.add.reduceat(np.where(own, self.lag, 0), firsts) / np.maximum(days, 1)
+            lags += contrast * [self.lag[each][own[each]].sum() for each in periods] / np.maximum(days, 1)
             totals, leans, says = totals + total, leans + contrast * lean, says + contrast
         return lagged(totals, leans / says, lags / says, self.rules) * totals.any(axis=(1, 2), keepdims=True)
 

@@ -38,6 +38,11 @@ def _near(probability: np.ndarray, hours: np.ndarray, within: float) -> np.ndarr
     return (probability * (hours_apart(_CLOCK, hours[..., None]) <= within)).sum(axis=-1)
 
 
+def is_clear(probability: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Whether enough of the probability, on a last axis of 24 hours, lies near the states' hours to name them."""
+    return _near(probability, states % 24, ARC_HOURS) >= _CLEAR
+
+
 def _carried_on(hours: np.ndarray) -> np.ndarray:
     """A date with no time on file takes the latest before it, or else the next."""
     known = np.flatnonzero(np.isfinite(hours))
@@ -86,7 +91,7 @@ def by_period(totals: np.ndarray, hour_prior: np.ndarray) -> dict[str, np.ndarra
     """From (period, dating, hour) log-likelihoods and (period, hour) weights."""
     probability = joint(totals, hour_prior)
     states, hours = best_states(probability), probability.sum(axis=1)
-    clear = totals.any(axis=(1, 2)) & (_near(hours, states % 24, ARC_HOURS) >= _CLEAR)
+    clear = totals.any(axis=(1, 2)) & is_clear(hours, states)
     best, dating = np.where(clear, states % 24, np.nan), dating_of(states) * clear
     summary = {"best_hour": best, "best_dating": dating, "score": totals[:, 0]}
     return {"probability": hours, "dating": probability.sum(axis=2)} | summary | _windows(best, dating)

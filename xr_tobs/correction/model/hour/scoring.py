@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from xr_tobs.correction.model import agreement, long_windows
+from xr_tobs.correction.model import agreement
 from xr_tobs.correction.model.calibration import Calibrated, calibrate
 from xr_tobs.correction.model.flags import Basis, Skipped, Status
 from xr_tobs.correction.model.habit import Dating
-from xr_tobs.correction.model.hour import signature
+from xr_tobs.correction.model.hour import alone
+from xr_tobs.correction.model.hour.alone import HALF_DAYS, WHOLE_DAYS, usual_lengths
 from xr_tobs.correction.model.hour.course import likeliest
 from xr_tobs.correction.model.hour.evidence import Evidence, Scores, weighed
 from xr_tobs.correction.model.hour.likelihood import Likelihood
@@ -16,19 +17,11 @@ from xr_tobs.correction.model.hour.states import RULES, Rule, dating_of, hours_o
 from xr_tobs.correction.model.hour.travel import Lags, Travel, travelling
 from xr_tobs.correction.model.posterior import covering_hours, lay_out
 from xr_tobs.correction.model.prior import Prior
-from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
+from xr_tobs.correction.model.record import AT_OBS, Record
 from xr_tobs.gp.lattice import from_lattice
 
 _ROUGH_DRAWS, _DRAWS = 32, 128
-_WHOLE_DAYS, _HALF_DAYS = RULES[Dating.AS_WRITTEN].lengths, RULES[Dating.TWELVE_HOUR_WINDOWS].lengths
-_FIRST_GUESSES = {_WHOLE_DAYS: 24 * Dating.AS_WRITTEN, _HALF_DAYS: 24 * Dating.TWELVE_HOUR_WINDOWS + 7}
-
-
-def usual_lengths(record: Record) -> tuple[int, int]:
-    """The hours that most maxima and most minima are stated to cover, up to a day."""
-    lengths = np.where(record.irregular, np.clip(np.ceil(record.lengths), 1, 24), 24).astype(int)
-    high, low = (lengths[np.isfinite(record.values[:, side]), side] for side in (MAX, MIN))
-    return int(np.bincount(np.append(high, 24)).argmax()), int(np.bincount(np.append(low, 24)).argmax())
+_FIRST_GUESSES = {WHOLE_DAYS: 24 * Dating.AS_WRITTEN, HALF_DAYS: 24 * Dating.TWELVE_HOUR_WINDOWS + 7}
 
 
 class Scorer:
@@ -40,13 +33,13 @@ class Scorer:
         They are in question with a list of ``given`` rules, even an empty one. Those follow the known rules.
         """
         self.prior, self.rng, self.lengths = prior, rng, usual_lengths(record)
-        self.longest = self.lengths if given is None else _WHOLE_DAYS
+        self.longest = self.lengths if given is None else WHOLE_DAYS
         known = (rule._replace(lengths=min(rule.lengths, self.longest)) for rule in RULES)
         self.rules = (*known, *(given or ()))
         self.times = covering_hours(record) + record.readings(12.0)[0] % 1
         self.watched = prior.watched(np.column_stack([record.readings(12.0, 1), record.readings(24.0)]))
         self.usable = self.watched | (not prior.hourly_only)
-        values, habit = np.where(self._plain(record), record.values, np.nan), record.habit
+        values, habit = alone.ordinary_values(record, self.usable, self.lengths), record.habit
         habit = replace(habit, maximum_hour=None, window_hours=habit.window_hours if given is None else None)
         self.record = replace(record, values=values, habit=habit)
         if not np.isfinite(self.record.values).any():
@@ -57,29 +50,14 @@ class Scorer:
         self.delay = Travel.shipped().delay(Lags.of(prior.near)) if prior.near and self.watched.any() else 0.0
         self.marks = self._by_marks()
 
-    def _plain(self, record: Record) -> np.ndarray:
-        """Shape (days, 1): without the values that may not be one day's own, unless most are such."""
-        present = np.isfinite(record.values[:, :AT_OBS])
-        read = self.usable & present.any(axis=1)
-        doubtful = (long_windows.days_unread(record) > 0) | record.repeated.any(axis=1)
-        if 2 * (doubtful & read).sum() > read.sum():
-            doubtful = np.zeros_like(read)
-        unusual = present & (np.where(record.irregular, np.ceil(record.lengths), 24) != self.lengths)
-        return (self.usable & ~doubtful & ~unusual.any(axis=1))[:, None]
-
     def _by_marks(self) -> np.ndarray:
         """Shape (day, rule, hour); zero where there is a rule or a length whose marks are not known."""
         record, prior, needed = self.record, self.prior, self.usable & (self.basis != Basis.HOURLY_STATIONS)
         known = self.lengths in _FIRST_GUESSES and len(self.rules) == len(RULES)
         if prior.hourly_only or not (known and needed.any()):
             return np.zeros((len(record.dates), len(self.rules), 24))
-        noon = record.readings(12.0)
-        solar = noon[:, None] + np.arange(-12, 12) + prior.sky.lon / 15
-        values = np.where([True, True, record.continuous], record.values, np.nan)
-        table = signature.daily_evidence(values, prior.sky.daylight[prior.index(noon)], solar)
-        if self.longest == _HALF_DAYS:  # which only one rule has
-            others = [rule.lengths != _HALF_DAYS for rule in RULES]
-            table[:, others] = table.min(axis=(1, 2), keepdims=True)
+        half_days = self.longest == HALF_DAYS
+        table = alone.log_likelihoods(record, record.values, prior.site.lat[0], prior.sky.lon, half_days)
         return table * needed[:, None, None]
 
     def fit(self, states: np.ndarray, detailed: bool) -> Calibrated:

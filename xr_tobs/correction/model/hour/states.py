@@ -71,6 +71,15 @@ def window_ends(rules: tuple[Rule, ...] = RULES) -> np.ndarray:
     return (np.array([rule.ends for rule in rules])[:, None] + HOURS[:, None]).reshape(-1, 2)
 
 
+def agreeing(
+    ends: np.ndarray, lengths: tuple[int, int], hours: float, rules: tuple[Rule, ...] = RULES
+) -> np.ndarray:
+    """Shape (given, state): the usual or added states within some ``hours`` of the (given, 2) ``ends``."""
+    offered = np.vstack([USUAL, np.ones((len(rules) - len(RULES), 24), bool)])
+    offered &= np.array([rule.lengths == lengths for rule in rules])[:, None]
+    return offered.ravel() & (np.fmax.reduce(np.abs(window_ends(rules) - ends[:, None]), axis=2) <= hours)
+
+
 def hours_apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """On the clock's face."""
     return np.abs((first - second + 12) % 24 - 12)
