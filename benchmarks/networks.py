@@ -18,7 +18,7 @@ def data_folder() -> Path:
 
 
 def network_names() -> list[str]:
-    return sorted(path.name for path in (data_folder() / "hourly").iterdir() if path.is_dir())
+    return sorted(path.parent.name for path in (data_folder() / "hourly").glob("*/tidy.csv.gz"))
 
 
 def _table(path: Path, column: str, whole_hours: bool = False) -> xr.DataArray:

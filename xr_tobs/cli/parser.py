@@ -157,10 +157,10 @@ def _add_sampling(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("hours and draws")
     add = group.add_argument
     hours = (
-        "when the thermometer was read. auto (the default) is the time on file where the data bear it out, and "
-        "otherwise the inferred hour; file and infer are only the one or the other. Or give 7, 7.5, 07:30 or "
-        "0700; a .csv table with the columns station, start, end and obs_hour; each extreme's own, as in "
-        "tasmax=33,tasmin=9; or a national day such as france"
+        "when the thermometer was read. auto (the default) is the time on file where the data bear it out, "
+        "and otherwise the inferred hour; file and infer are only the one or the other. Or give 7, 7.5, "
+        "07:30 or 0700; a .csv table with the columns station, start, end and obs_hour; each extreme's "
+        "own, as in tasmax=33,tasmin=9; or a national day such as france"
     )
     add("--hour", type=values.hour_or("auto", "file", "infer"), help=hours)
     unchecked = "do not test the hour against the data"

@@ -40,9 +40,10 @@ def hour_or(word: str, *others: str) -> Callable[[str], float | str | dict[str, 
         try:
             return _own_windows(text) if "=" in text else _hour(text) or 24.0
         except InputError as error:
+            forms = [*map(repr, (word, *others)), *["a .csv table"] * (word == "auto")]
             raise ArgumentTypeError(
-                f"{error} It may also be {', '.join(map(repr, (word, *others)))}, {'a .csv table, ' * (word == 'auto')}a national day ({', '.join(NATIONAL_DAYS)}), or each "
-                "extreme's own, as in tasmax=33,tasmin=9."
+                f"{error} It may also be {', '.join(forms)}, a national day ({', '.join(NATIONAL_DAYS)}), "
+                "or each extreme's own, as in tasmax=33,tasmin=9."
             ) from None
 
     return convert

@@ -21,7 +21,9 @@ from xr_tobs.normalise.layout import Layout, time_name
 from xr_tobs.normalise.stations import as_text, cell_ids, in_local_time, in_standard_time, positions
 from xr_tobs.normalise.units import hours_of_day
 
-_ADVICE = "Give it with `hour=`, which is 24 for most airports, or use `hour='auto'` in a correction to have it inferred."
+_ADVICE = (
+    "Give it with `hour=`, which is 24 for most airports, or let a correction infer it with `hour='auto'`."
+)
 _EXAMPLE = "{'tasmax': 33, 'tasmin': 9}"
 
 

@@ -1,7 +1,6 @@
 """A table of hours by station and period, as ``segments()`` makes it and ``hour=`` takes it."""
 
 import csv
-import io
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +15,7 @@ from xr_tobs.conventions.table_files import TABLE_ENDINGS
 from xr_tobs.correction.model.habit import Dating
 from xr_tobs.errors import InputError
 from xr_tobs.io.sources import Source
-from xr_tobs.io.text import Text
+from xr_tobs.io.text import Text, error_at
 from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.hour_argument import checked_hours, hour_as_number
 from xr_tobs.normalise.names import listing
@@ -38,31 +37,30 @@ def _title(name: object) -> str:
     return _ALIASES.get(title, title)
 
 
+def _rows_under(header: list[str], lines: list[str], top: int, separator: str, path: str) -> pd.DataFrame:
+    """The cells below the header on line ``top``, as text and indexed by line."""
+    reader, rows = csv.reader(lines[top:], delimiter=separator), {}
+    for cells in reader:
+        line = top + reader.line_num
+        if not "".join(cells).strip() or cells[0].startswith("#") or list(map(_title, cells)) == header:
+            continue
+        if "".join(cells[len(header) :]).strip():
+            problem = "there are more cells than the header has names. Write hours as 7.5 or 07:30."
+            raise error_at(path, line, problem)
+        rows[line] = [*cells, *[""] * len(header)][: len(header)]
+    return pd.DataFrame(list(rows.values()), list(rows), header)
+
+
 def _read(path: str) -> pd.DataFrame:
-    """The cells as text, indexed by line. The table starts at the first line that names its hours."""
+    """The table starts at the first line that names its hours."""
     if not os.path.isfile(path := os.path.expanduser(path)):
         raise InputError(f"The table of hours {path} does not exist. Check the path.", "hour")
     lines = b"".join(block for _, block in Text(Source(path)).blocks()).decode().split("\n")
-    for top, line in enumerate(lines):
+    for top, line in enumerate(lines, 1):
         for separator in ",;\t|":
             header = [_title(cell) for cell in next(csv.reader([line], delimiter=separator), [])]
             if {"obs_hour", *ENDS.values()} & set(header):
-                below = csv.reader(io.StringIO("\n".join(lines[top + 1 :])), delimiter=separator)
-                rows = {
-                    top + 1 + below.line_num: row
-                    for row in below
-                    if "".join(row).strip()
-                    and not row[0].startswith("#")
-                    and list(map(_title, row)) != header
-                }
-                for number, row in rows.items():
-                    if "".join(row[len(header) :]).strip():
-                        raise InputError(
-                            f"{path}, line {number}, has more cells than the header. Write hours as 7.5 or 07:30.",
-                            "hour",
-                        )
-                cells = [[*row, *[""] * len(header)][: len(header)] for row in rows.values()]
-                return pd.DataFrame(cells, list(rows), header)
+                return _rows_under(header, lines, top, separator, path)
     raise InputError(f"{path} is not a table of hours, which needs a header with {_COLUMNS}.", "hour")
 
 
@@ -135,7 +133,8 @@ def _closed(station: str, rows: list[dict[str, Any]], name: str) -> Iterator[dic
         end = following - 1 if np.isnat(row["end"]) else row["end"]
         if end >= following or following == row["start"]:
             raise InputError(
-                f"{name} has two periods for {station} that both hold {following}. End one before the next starts.",
+                f"{name} has two periods for {station} that both hold {following}. "
+                "End one before the next starts.",
                 "hour",
             )
         yield {"station": station} | row | {"end": end}
@@ -152,11 +151,9 @@ def checked_periods(hour: Any, stations: Iterable[Any]) -> pd.DataFrame:
     table = (table.reset_index() if any(table.index.names) else table).rename(columns=_title)
     if not {"obs_hour", *ENDS.values()} & set(table) or not {"station", "start", "end"} & set(table):
         raise InputError(f"{name} needs the columns {_COLUMNS}, and has {listing(table.columns)}.", "hour")
-    if unread := [
-        title for title in table if re.search("date|year|from|begin|until", title) and title != "dating"
-    ]:
-        if "start" not in table and "end" not in table:
-            raise InputError(f"{name} has the column {unread[0]}. Name its dates start and end.", "hour")
+    unread = [title for title in table if re.search("date|year|from|begin|until", title)]
+    if unread and not {"start", "end"} <= set(table):
+        raise InputError(f"{name} has the column {unread[0]}. Name its dates start and end.", "hour")
     by_station: dict[str, list[dict[str, Any]]] = {}
     for label, cells in zip(table.index, table.to_dict("records"), strict=True):
         try:

@@ -16,7 +16,7 @@ COLUMNS = ["station", "start", "end", "kind", "advice", "days"]
 # The flags that report a fault of the record or of its correction. The others only describe a day.
 ADVICE = {
     Flag.WRONG_VALUE: "The {} looks wrong, and an estimate replaces it. Check it against the original form.",
-    Flag.UNKNOWN_HOUR: "The hour of observation is unknown. Give it, or use `hour='auto'` to have it inferred.",
+    Flag.UNKNOWN_HOUR: "The hour of observation is unknown. Give it, or let `hour='auto'` infer it.",
     Flag.NOT_COMPUTED: "The {} could not be corrected. The station's status_reason says why.",
     Flag.WRONG_VALUE_AT_OBS: (
         "The temperature at the time of observation does not fit the extremes, and was not used. "

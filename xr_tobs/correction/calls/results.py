@@ -44,7 +44,7 @@ def _column(table: np.ndarray, column: int, kind: Any) -> np.ndarray:
 def station_notes(*stages: dict[str, da.Array], every_year: bool = False) -> dict[str, tuple[Any, ...]]:
     """``status``, ``status_reason`` and ``nearest_neighbour_km``, from the notes of each stage's windows.
 
-    ``every_year`` is for a call that fills gaps: a year without values, which it cannot fill, is worth a word.
+    ``every_year`` is for a call that fills gaps: it must report a year that has no values to go by.
     """
     notes, km = (
         da.concatenate([stage[key] for stage in stages if key in stage], axis=1).rechunk({1: -1})

@@ -31,7 +31,8 @@ def _hours_used(result: xr.Dataset) -> pd.DataFrame:
             row["dating"] = Dating(dating[first]).name.lower()
             row["hour_source"] = HourSource(source[first]).name.lower()
             if "obs_hour_on_file" in own:
-                row["obs_hour_on_file"] = float(pd.Series(own["obs_hour_on_file"][days]).mode().max())
+                on_file = pd.Series(own["obs_hour_on_file"][days])
+                row["obs_hour_on_file"] = float(on_file.mode(dropna=False).max())
             if "tasmax_recorded_hour" in own:
                 row |= dict(zip(ENDS.values(), (float(high[first]), float(low[first])), strict=True))
             rows.append(row)

@@ -102,7 +102,7 @@ class Job(ABC):
         """Fill in ``outcome``, whose arrays start as ``start`` made them."""
 
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
-        """Fill in ``outcome`` with no model of the hourly temperatures, if that will do; say whether it did."""
+        """Fill in ``outcome`` with no model of the hourly temperatures, if possible. Return whether it was."""
         return False
 
     def _run_with_prior(self, scene: Scene, outcome: Outcome, check: bool) -> None:

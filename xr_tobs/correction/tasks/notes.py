@@ -11,7 +11,7 @@ from xr_tobs.correction.model.flags import DOUBTS, GRAVITY, Status
 
 DAYS = "{days}"  # in a reason, the place of the dates that it is about
 LONGEST_REASON = 600  # characters
-# Doubtful days fail a record if they are over this share of its days, or more than so many in a calendar year.
+# Doubtful days fail a record if they are over this share of its days, or over so many in a calendar year.
 FAILING_SHARE, FAILING_DAYS_A_YEAR = 0.05, 180
 _MORE = "and {} more; `corrected.tobs.problems()` lists every flagged spell"
 

@@ -28,7 +28,7 @@ def usual_lengths(record: Record) -> tuple[int, int]:
 
 
 def ordinary_values(record: Record, usable: np.ndarray, lengths: tuple[int, int]) -> np.ndarray:
-    """The values of the ``usable`` days, without those that may not be one day's own, unless most are such."""
+    """The ``usable`` days' values, without those that may not be one day's own, unless most are such."""
     present = np.isfinite(record.values[:, :AT_OBS])
     read = usable & present.any(axis=1)
     doubtful = (long_windows.days_unread(record) > 0) | record.repeated.any(axis=1)
@@ -48,7 +48,7 @@ def _daylight_through_a_year(lat: float) -> np.ndarray:
 def log_likelihoods(
     record: Record, values: np.ndarray, lat: float, lon: float, half_days: bool
 ) -> np.ndarray:
-    """Shape (day, rule, hour), not yet weighted. With ``half_days``, the windows are known to be of 12 hours."""
+    """Shape (day, rule, hour), not yet weighted. With ``half_days``, the windows are known to last 12 h."""
     daylight = _daylight_through_a_year(float(lat))[(record.dates.astype(np.int64) % _YEAR_DAYS).astype(int)]
     solar = record.readings(12.0)[:, None] + np.arange(-12, 12) + lon / 15
     table = signature.daily_evidence(

@@ -105,8 +105,8 @@ def _fill(
 ) -> None:
     """Give an hour to ``days`` that have none.
 
-    With no sign of a change, they take that of the nearest ``stated`` day. An inferred one that differed by an
-    hour would make a step where the hours on file begin.
+    With no sign of a change, they take that of the nearest ``stated`` day. An inferred one that differed by
+    an hour would make a step where the hours on file begin.
     """
     chosen.source[days] = HourSource.INFERRED
     if len(stated):

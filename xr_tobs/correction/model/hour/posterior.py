@@ -39,7 +39,7 @@ def _near(probability: np.ndarray, hours: np.ndarray, within: float) -> np.ndarr
 
 
 def is_clear(probability: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Whether enough of the probability, on a last axis of 24 hours, lies near the states' hours to name them."""
+    """Whether enough of the probability, on a last axis of 24 hours, lies near the states to name them."""
     return _near(probability, states % 24, ARC_HOURS) >= _CLEAR
 
 
