@@ -372,7 +372,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
         *,
         samples: int = 64,
         seed: int | None = None,
-        sampler: str = "gibbs",
+        sampler: str = "auto",
         extremes: str | None = None,
         fill: bool = False,
         keep_samples: bool = False,
@@ -402,13 +402,18 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
             for each cycle's own peak and trough, or a dict or a national day of the kind that `hour` takes.
             For a station kept on UTC, "midnight" is in the standard time of its position, and 24 is 00 UTC.
         samples : int
-            The number of draws where `keep_samples` is set, `tolerance` is None, or it is under 48.
-            Otherwise drawing goes on until the tolerance is met, up to 1,024 draws or this many if more.
+            The number of draws that `keep_samples` returns. Where hourly temperatures are drawn and not
+            kept, drawing goes on until `tolerance` is met, up to 1,024 draws or this many if that is more.
+            If you ask for fewer than 48, or set `tolerance` to None, exactly this many are drawn.
         seed : int, optional
             The same seed gives a station the same result, whatever the chunks or the other stations.
             Left out: one is drawn, and noted in the attribute ``history``.
-        sampler : {"gibbs", "smoothhmc", "stan"}
-            "gibbs" is exact and the fastest. The others are the paper's, and "stan" needs CmdStan.
+        sampler : {"auto", "direct", "gibbs", "smoothhmc", "stan"}
+            "direct" estimates each day's extremes from the record and any daily neighbours, with a model
+            that was learnt from a continent's hourly stations. It makes no use of hourly neighbours, and
+            leaves to "gibbs" what it does not cover. "gibbs" draws the hourly temperatures. "auto" is "gibbs"
+            on days with hourly neighbours, and "direct" on the others. The last two are the paper's
+            samplers, and "stan" needs CmdStan.
         extremes : {"continuous", "sampled"}, optional
             What made the record: a max/min thermometer, or the highest and lowest hourly readings. Left
             out: the record's attribute ``extremes``, or else "continuous".
@@ -473,7 +478,9 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
         >>> bool(corrected.tasmax_adjustment.mean() < 0)  # warm afternoons had been counted twice
         True
         """
-        sampling = checked_sampling(sampler, samples, seed, inferring=wants_inference(hour), **tuning)
+        sampling = checked_sampling(
+            sampler, samples, seed, inferring=wants_inference(hour), daily_only=True, **tuning
+        )
         options = {"fill": fill, "keep_samples": keep_samples, "check_hour": check_hour}
         lazy = correct.correct(
             self._ds, hour, to, sampling, extremes=extremes, tolerance=tolerance, require=require, **options

@@ -75,7 +75,7 @@ def test_hours_may_change_over_time_and_come_from_the_file(hourly):
     hours = np.where(np.arange(117) < 60, 17.0, 7.0)
     daily = thermometer(hourly, hours).assign(obs_hour=(("station", "time"), hours[None, 1:].copy()))
     daily.obs_hour[0, 10] = daily.obs_hour[0, 90:100] = np.nan
-    result, truth = fitted(daily, hourly).tobs.correct(seed=0), thermometer(hourly, 24)
+    result, truth = fitted(daily, hourly).tobs.correct("file", seed=0), thermometer(hourly, 24)
     assert rmse(result.tasmax, truth.tasmax) < 0.5 and rmse(result.tasmin, truth.tasmin) < 0.6
     unknown = np.flatnonzero(result.tasmax_flag.values[0] & Flag.UNKNOWN_HOUR)
     assert unknown.tolist() == np.flatnonzero(result.tasmax.isnull()).tolist() == list(range(90, 100))
@@ -170,7 +170,7 @@ def test_the_result_goes_into_xclim_cdo_and_the_cf_checker(morning, tmp_path):
 def test_an_unknown_hour_or_target_is_an_error(hourly, morning):
     fit = fitted(morning[0], hourly)
     with pytest.raises(InputError, match="no obs_hour"):
-        fit.tobs.correct()
+        fit.tobs.correct("file")
     with pytest.raises(InputError, match="'diurnal'"):
         fit.tobs.correct(7, "noon")
     with pytest.raises(InputError, match="fit_gp"):

@@ -10,10 +10,12 @@ from pathlib import Path
 from xr_tobs.cli import fetching, inputs, summary
 from xr_tobs.cli.blend import blend
 from xr_tobs.cli.cluster import computing
+from xr_tobs.cli.export import export
 from xr_tobs.cli.generate import generate
 from xr_tobs.cli.inputs import given
 from xr_tobs.cli.output import Output, checked_outputs
 from xr_tobs.cli.wording import quoted, say
+from xr_tobs.correction.calls.arguments import require_sampler
 from xr_tobs.correction.calls.hour_periods import is_table
 from xr_tobs.errors import InputError
 from xr_tobs.gp.kernels import get_kernel
@@ -21,7 +23,6 @@ from xr_tobs.runs.folder import MANIFEST, Manifest, claimed
 from xr_tobs.runs.plan import Plan
 from xr_tobs.runs.reading import Parts
 from xr_tobs.runs.running import Options, complete
-from xr_tobs.sampling import require
 
 _ARGUMENTS = (
     *("hour", "to", "fill", "keep_samples", "tolerance", "freq", "prior", "extremes", "check_hour"),
@@ -80,7 +81,7 @@ def work(args: Namespace) -> None:
         raise InputError("--update needs the --run-folder that is to be brought up to date.")
     period = inputs.check_options(args)
     get_kernel(args.kernel)
-    require(getattr(args, "sampler", None) or "gibbs")
+    require_sampler(getattr(args, "sampler", None) or "gibbs")
     fetching.check_flags(args)
     if args.fetch:
         with _run_folder(args.run_folder, checked_outputs(args, [])):  # what will be refused is refused now
@@ -129,5 +130,6 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "merge": merge,
     "blend": blend,
     "generate": generate,
+    "export": export,
     "demo": demo,
 }

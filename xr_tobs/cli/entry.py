@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from xr_tobs.cli.parser import build_parser
 from xr_tobs.cli.wording import in_flags, say
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
+from xr_tobs.progress import quietly
 
 FAILURE = 1
 _AFTER_SIGNAL = 128
@@ -77,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as leaving:
         return int(leaving.code or 0)
     try:
-        with _terminating_cleanly(), _plain_warnings():
+        with _terminating_cleanly(), _plain_warnings(), quietly(getattr(args, "quiet", False)):
             from xr_tobs.cli.commands import COMMANDS  # not needed for --help
 
             COMMANDS[args.command](args)

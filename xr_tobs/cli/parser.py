@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from xr_tobs.cli import blend_flags, generate_flags, values
+from xr_tobs.cli import blend_flags, export_flags, generate_flags, values
 from xr_tobs.cli.values import number
 from xr_tobs.version import __version__
 
@@ -42,6 +42,7 @@ _EXAMPLES = {
   xr-tobs merge run/ --report midnight.html""",
     "blend": blend_flags.EXAMPLES,
     "generate": generate_flags.EXAMPLES,
+    "export": export_flags.EXAMPLES,
     "demo": """
   xr-tobs demo --output-dir results/""",
 }
@@ -124,7 +125,7 @@ def _add_output(parser: argparse.ArgumentParser, report: bool) -> Any:
             "--hours-used", metavar="PATH", help="a .csv file of the hours, which --hour can take"
         )
     group.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
-    group.add_argument("-q", "--quiet", action="store_true", help="no progress bars")
+    group.add_argument("-q", "--quiet", action="store_true", help="no progress bars or notices of waiting")
     return group
 
 
@@ -166,7 +167,10 @@ def _add_sampling(parser: argparse.ArgumentParser) -> Any:
     unchecked = "do not test the hour against the data"
     add("--no-hour-check", dest="check_hour", action="store_false", default=None, help=unchecked)
     add("--samples", type=number(int, 1, 100_000), metavar="N", help="the number of draws")
-    add("--sampler", choices=("gibbs", "smoothhmc", "stan"), help="default: gibbs")
+    samplers = (
+        "default: auto, which is direct for corrected days without hourly neighbours, and otherwise gibbs"
+    )
+    add("--sampler", choices=("auto", "direct", "gibbs", "smoothhmc", "stan"), help=samplers)
     add("--chains", type=number(int, 1), metavar="N")
     add("--warmup", type=number(int, 0), metavar="N", help="iterations before the first draw")
     add("--thin", type=number(int, 1), metavar="N", help="iterations between draws")
@@ -245,6 +249,8 @@ def build_parser() -> argparse.ArgumentParser:
     merge.add_argument("folder", metavar="FOLDER", help="what was given as --run-folder")
     merge.add_argument("--partial", action="store_true", help="take what is done of an unfinished run")
     _add_output(merge, report=True)
+    purpose = "write a result as the input of a homogenisation tool"
+    export_flags.add_export_flags(command("export", purpose, "RESULT --format TOOL -o FOLDER "))
     purpose = "find errors, fill gaps and downscale with a reanalysis"
     blend = command("blend", purpose, "DAILY... --reanalysis PATH... -o FILE ")
     blend_flags.add_blend_flags(blend)

@@ -11,7 +11,7 @@ from xr_tobs import sampling
 from xr_tobs.conventions.arguments import kind_of_extremes, positive_number, whole_number
 from xr_tobs.conventions.seeds import checked_seed
 from xr_tobs.correction.model.habit import Habit
-from xr_tobs.correction.tasks.drawing import Sampling
+from xr_tobs.correction.tasks.drawing import WITH_DIRECT, Sampling
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import day_windows, hour_table
 from xr_tobs.normalise.hour_argument import DayWindows
@@ -29,6 +29,14 @@ def wants_inference(hour: object) -> bool:
     return isinstance(hour, str) and hour == "infer"
 
 
+def require_sampler(name: str) -> None:
+    """Fail now, and not in the middle of a run, if the sampler is unknown or cannot run here."""
+    if name not in (names := (*WITH_DIRECT, *sampling.SAMPLERS)):
+        raise InputError(f"Unknown sampler {name!r}; choose one of {', '.join(map(repr, names))}.")
+    if name in sampling.SAMPLERS:
+        sampling.require(name)
+
+
 def checked_sampling(
     sampler: str,
     samples: int,
@@ -40,13 +48,20 @@ def checked_sampling(
     k: float = 10.0,
     epsilon: float = 0.1,
     inferring: bool = False,
+    daily_only: bool = False,
     **unknown: object,
 ) -> Sampling:
+    """``daily_only`` says that the call needs no hourly temperatures, so the direct estimator can serve."""
     if unknown:
         raise InputError(
             f"Unknown argument {', '.join(unknown)}. Samplers take chains, warmup, thin, k and epsilon."
         )
-    sampling.require(sampler)
+    if sampler == "direct" and not daily_only:
+        raise InputError(
+            "`sampler='direct'` gives daily extremes and no hourly temperatures, so only correct() takes it. "
+            "Leave `sampler=` out."
+        )
+    require_sampler(sampler)
     samples = whole_number("samples", samples)
     if chains is None:
         chains = CHAINS_WHEN_INFERRING if inferring else CHAINS

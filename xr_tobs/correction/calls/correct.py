@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_tobs.conventions.arguments import positive_number
 from xr_tobs.conventions.national_days import ENDS, LATEST_END, NATIONAL_DAYS
+from xr_tobs.conventions.zone_history import split_name
 from xr_tobs.correction.calls.arguments import filled, in_chunks_of, with_windows
 from xr_tobs.correction.calls.fits import habit_of, unpack
 from xr_tobs.correction.calls.hours import hours_for_sampling
@@ -52,7 +53,7 @@ def _as_recorded(daily: xr.Dataset, result: da.Array) -> dict[str, Any]:
 
 def _beside_observers_clock(moved: xr.Dataset, daily: xr.Dataset) -> xr.Dataset:
     """The record on the new day's clock, with the name of the clock that the observer kept."""
-    zone = daily["timezone"].values.astype(str)
+    zone = np.array([split_name(name)[0] for name in daily["timezone"].values.astype(str)], str)
     left_utc = (zone == "") & (daily["utc_offset"].values == 0) & (moved["utc_offset"].values != 0)
     about = {"long_name": "IANA name of the clock on which the record was read, unless that is utc_offset"}
     return moved.assign_coords(observer_timezone=("station", np.where(left_utc, "UTC", zone), about))
@@ -72,6 +73,10 @@ def correct(
     require: str | None = None,
 ) -> xr.Dataset:
     daily, inputs = unpack(fit, extremes, require)
+    if sampling.sampler == "direct" and inputs.hourly_only:
+        raise InputError("`sampler='direct'` makes no use of hourly neighbours. Leave it or `require=` out.")
+    if sampling.sampler == "direct":
+        inputs = replace(inputs, network=inputs.network.emptied())
     day = to if isinstance(to, str) and to.isalpha() and not is_national(to) else "hour"
     if to is None or day not in ("hour", "midnight", "diurnal"):
         raise InputError(

@@ -15,6 +15,7 @@ from xr_tobs.conventions.table_files import TABLE_ENDINGS
 from xr_tobs.correction.model.habit import Dating
 from xr_tobs.errors import InputError
 from xr_tobs.io.sources import Source
+from xr_tobs.io.spreadsheet import unmarked
 from xr_tobs.io.text import Text, error_at
 from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.hour_argument import checked_hours, hour_as_number
@@ -162,7 +163,7 @@ def checked_periods(hour: Any, stations: Iterable[Any]) -> pd.DataFrame:
             row = _row(cells)
         except InputError as error:
             raise InputError(f"{name}, {place} {label}: {error}", "hour") from None
-        for station in [str(cells["station"]).strip()] if "station" in cells else ids:
+        for station in [unmarked(str(cells["station"]).strip())] if "station" in cells else ids:
             by_station.setdefault(station, []).append(row)
     if strangers := sorted(by_station.keys() - set(ids)):
         if len(strangers) == len(by_station):

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_tobs.conventions.clock import distinct_clocks, from_hours, reading_times, to_hours
+from xr_tobs.conventions.limits import check_times
 from xr_tobs.correction.calls.fits import require_hourly, unpack
 from xr_tobs.correction.calls.hours import hours_for_sampling
 from xr_tobs.correction.calls.records import excess_attribute
@@ -92,9 +93,14 @@ def impute(
     daily, inputs = unpack(fit, extremes, require)
     hours = hours_for_sampling(hour, daily, inputs, sampling, bool(check_hour))
     axis, instants = _instants(inputs, times, hours.outermost)
+    check_times(instants, sampling.samples)
     inputs = replace(inputs, habit=hours.habit)
     windows = plan_windows(inputs.dates, monthly=sampling.monthly, instants=instants)
-    arrays = map_job(inputs, Imputation(sampling, times is None, bool(check_hour)), windows)
+    # Only where the extremes are those of hourly readings does a draw hold a recorded value.
+    dtype = np.result_type(
+        np.float32, *(() if inputs.continuous else (each.dtype for each in inputs.record[:2]))
+    )
+    arrays = map_job(inputs, Imputation(sampling, times is None, bool(check_hour), dtype), windows)
     kind = "continuous" if inputs.continuous else "sampled"
     about = {"extremes": kind} | excess_attribute(daily)
     variables: dict[str, Any] = {"tas": (("sample", "station", "time"), arrays["tas"], about)}

@@ -60,7 +60,7 @@ def placed_by_state(daily: xr.Dataset) -> xr.Dataset:
     coords["lat"][list(found)], coords["lon"][list(found)] = np.transpose(list(found.values()))
     about = {"long_name": "whether the position is only the middle of the station's state"}
     guessed = "station", np.isin(np.arange(len(ids)), list(found)), about
-    return daily.assign_coords(with_zones(coords, daily["time"].values[0]), position_guessed=guessed)
+    return daily.assign_coords(with_zones(coords, daily["time"].values[0]) | {"position_guessed": guessed})
 
 
 def check_positions(ds: xr.Dataset, kind: str, consequence: str) -> None:

@@ -15,7 +15,7 @@ OVERRULED = "hour_on_file_overruled"
 COLUMNS = ["station", "start", "end", "kind", "advice", "days"]
 # The flags that report a fault of the record or of its correction. The others only describe a day.
 ADVICE = {
-    Flag.WRONG_VALUE: "The {} looks wrong, and an estimate replaces it. Check it against the original form.",
+    Flag.WRONG_VALUE: "The {} looks wrong, and the model did not use it. Check the original form.",
     Flag.UNKNOWN_HOUR: "The hour of observation is unknown. Give it, or let `hour='auto'` infer it.",
     Flag.NOT_COMPUTED: "The {} could not be corrected. The station's status_reason says why.",
     Flag.WRONG_VALUE_AT_OBS: (

@@ -27,6 +27,11 @@ class Network:
     opened: np.ndarray  # (site,) hours since 1970; minus infinity if unknown
     closed: np.ndarray
 
+    def emptied(self) -> "Network":
+        return Network(
+            self.sites[:0], self.time[:0], np.empty((0, 0)), None, self.opened[:0], self.closed[:0]
+        )
+
     def within(self, lat: np.ndarray, lon: np.ndarray, max_km: float) -> np.ndarray:
         """Which sites are stations in range of any of these places."""
         if not (placed := np.isfinite(lat + lon)).any() or not len(self.sites):

@@ -29,6 +29,12 @@ class Findings:
     unexplained: np.ndarray  # where so much looks wrong that it is the model that is not trusted
     misfit: str  # what is amiss with the record as a whole
 
+    def replaced(self, days: np.ndarray, other: "Findings") -> "Findings":
+        """With another method's findings on the marked days."""
+        names = "wrong", "copied", "repeated", "long", "unexplained"
+        tables = {name: np.where(days, getattr(other, name).T, getattr(self, name).T).T for name in names}
+        return Findings(**tables, misfit=self.misfit)
+
 
 @dataclass(frozen=True)
 class Posterior:

@@ -64,14 +64,22 @@ def _bounds(posterior: Posterior) -> np.ndarray:
         problem.start, problem.stop, problem.maxima, problem.minima, strict=True
     ):
         bounds[:, start:stop] = np.fmin(bounds[:, start:stop], [[high], [-low]])
-    return (bounds * [[1], [-1]]).astype(np.float32)
+    return np.asarray(bounds * [[1], [-1]])
+
+
+def with_exact_extremes(draws: np.ndarray, posterior: Posterior, pick: np.ndarray) -> np.ndarray:
+    """Single-precision draws of the picked elements in double, in which a recorded extreme is itself again."""
+    high, low = _bounds(posterior)[:, pick]
+    return np.where(
+        draws >= high.astype(np.float32), high, np.where(draws <= low.astype(np.float32), low, draws)
+    )
 
 
 def freedom(
     draws: np.ndarray, posterior: Posterior, pick: np.ndarray, reach: np.ndarray | float
 ) -> np.ndarray:
     """From 0 at a recorded extreme to 1 at ``reach`` from both, for draws of the picked elements."""
-    high, low = _bounds(posterior)[:, pick]
+    high, low = _bounds(posterior)[:, pick].astype(np.float32)
     return np.clip((high - draws) / reach, 0, 1) * np.clip((draws - low) / reach, 0, 1)
 
 

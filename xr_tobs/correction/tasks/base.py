@@ -102,7 +102,7 @@ class Job(ABC):
         """Fill in ``outcome``, whose arrays start as ``start`` made them."""
 
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
-        """Fill in ``outcome`` with no model of the hourly temperatures, if possible. Return whether it was."""
+        """Fill in ``outcome`` with no model of the hourly temperatures, if that can be done, and say so."""
         return False
 
     def _run_with_prior(self, scene: Scene, outcome: Outcome, check: bool) -> None:

@@ -3,41 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
-from xr_tobs.correction.model import guard
-from xr_tobs.correction.model.error_budget import lasting_size
 from xr_tobs.correction.model.flags import Basis, Flag, Status
 from xr_tobs.correction.model.habit import Dating
-from xr_tobs.correction.model.posterior import build_posterior
+from xr_tobs.correction.model.posterior import Findings, build_posterior
 from xr_tobs.correction.model.prior import Prior
-from xr_tobs.correction.model.record import AT_OBS
+from xr_tobs.correction.model.record import AT_OBS, Record
 from xr_tobs.correction.model.rereading import diurnal_spans
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
-from xr_tobs.correction.tasks.drawing import Sampling
-from xr_tobs.correction.tasks.lasting import Lasting
-from xr_tobs.correction.tasks.new_extremes import NewExtremes
-from xr_tobs.correction.tasks.notes import DAYS
+from xr_tobs.correction.tasks.direct import Direct
+from xr_tobs.correction.tasks.drawing import Course, Sampling, likeliest
+from xr_tobs.correction.tasks.new_values import NewValues
 from xr_tobs.correction.tasks.remarks import missing_flags, remarked
+from xr_tobs.correction.tasks.sampled import Sampled
 
 EXTREMES = ("tasmax", "tasmin")
-SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-# Days without an hourly station this near have errors so much larger that they get some times the tolerance.
-_CLOSE_KM, _LENIENCY = 150.0, 4.0
 _AN_HOUR = "an hour of observation, which `hour='auto'` infers"
-
-
-def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and standard deviation of (samples, days); a recorded value that nearly all draws hold is kept."""
-    mean, sd = draws.mean(axis=0), np.full(draws.shape[1], np.nan)
-    if len(draws) == 1:
-        return mean, sd
-    sd = draws.std(axis=0, ddof=1)
-    for shift in range(-2, 3):
-        candidate = np.roll(record, shift)
-        share = (draws == candidate).mean(axis=0)
-        mean, sd = np.where(share >= SURE, candidate, mean), np.where(share == 1, 0, sd)
-    return mean, sd
 
 
 @dataclass(frozen=True)
@@ -100,67 +83,116 @@ class Correction(Job):
         return arrays
 
     def _write(
+        self, scene: Scene, arrays: dict[str, np.ndarray], values: NewValues, chosen: np.ndarray
+    ) -> None:
+        """The (days, 2) mask says which of the values are to be the result."""
+        core = scene.window.core
+        for side, name in enumerate(EXTREMES):
+            own = chosen[core, side]
+            for part, table in (("", values.mean), ("_sd", values.sd), ("_lasting_sd", values.lasting_sd)):
+                np.copyto(arrays[name + part], table[core, side], "unsafe", own)
+            arrays[f"{name}_adjustment"][:] = arrays[name] - scene.record.values[core, side]
+            if values.samples is not None:
+                np.copyto(arrays[f"{name}_samples"], values.samples[:, core, side], "unsafe", own)
+
+    def _wanted(
+        self, scene: Scene, spans: np.ndarray, read: Record, findings: Findings
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Two (days, 2) masks: the values of the core that need a model, and those that stand as recorded."""
+        unchanged = self._unchanged(scene) & ~findings.long & ~findings.copied
+        present = np.isfinite(scene.record.values[:, :AT_OBS] + read.habit.ends.T)
+        wanted = np.isfinite(spans.mean(axis=-1).T) & ~unchanged & (self.fill | present)
+        wanted[: scene.window.core.start] = wanted[scene.window.core.stop :] = False
+        return wanted, unchanged
+
+    def _finish(
         self,
         scene: Scene,
-        arrays: dict[str, np.ndarray],
-        draws: np.ndarray,
-        chosen: np.ndarray,
-        lasting: Lasting,
+        outcome: Outcome,
+        flags: np.ndarray,
+        parts: list[tuple[NewValues, np.ndarray]],
+        unchanged: np.ndarray,
+        failed: np.ndarray,
     ) -> None:
-        """The (days, 2) mask says which values the draws are to give."""
-        core, record = scene.window.core, scene.record
-        for side, name in enumerate(EXTREMES):
-            samples, own = draws[..., side], chosen[core, side]
-            mean, sd = _summarise(samples, record.values[:, side])
-            if not self.keep_samples:  # which would hold it
-                sd = np.sqrt(sd**2 + lasting.added_variance[:, side])
-            arrays[name][own], arrays[f"{name}_sd"][own] = mean[core][own], sd[core][own]
-            arrays[f"{name}_lasting_sd"][own] = np.minimum(lasting.sd[:, side], sd)[core][own]
-            arrays[f"{name}_adjustment"][:] = arrays[name] - record.values[core, side]
-            if self.keep_samples:
-                arrays[f"{name}_samples"][:, own] = samples[:, core][:, own]
+        """Write each method's values on its (days, 2) mask, keep the record where they failed, and flag."""
+        absent, recorded = flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR) > 0, scene.record.values[:, :AT_OBS]
+        left = np.isfinite(recorded) & ~unchanged & ~failed
+        for values, chosen in parts:
+            self._write(scene, outcome.arrays, values, chosen)
+            flags[chosen & absent] |= Flag.FILLED
+            flags[chosen & ~absent & (values.unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED
+            left &= ~chosen
+        if left[core := scene.window.core].any():
+            lack = "hourly neighbours" if (flags[core][left[core]] & Flag.NOT_COMPUTED).any() else _AN_HOUR
+            outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
+        if failed.any():
+            self._keep(scene, outcome.arrays, failed, np.nan)
+            flags[failed & np.isfinite(recorded)] |= Flag.NOT_CORRECTED
+        outcome.arrays["tasmax_flag"], outcome.arrays["tasmin_flag"] = flags[core].T
+
+    def _direct(self, scene: Scene, courses: list[Course], spans: np.ndarray) -> Direct | None:
+        """None if the sampler must serve. It alone can tell a copy from its original, by the neighbours."""
+        if not self.sampling.direct or scene.hourly_only or scene.new_habit is None:
+            return None
+        if scene.record.repeated[scene.window.core].any() and len(scene.daily_neighbours):
+            return None
+        return Direct.of(scene, self.sampling, courses, spans)
+
+    def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
+        if scene.has_hourly:
+            return False
+        spans, courses = self._spans(scene), self.sampling.courses(scene.record)
+        if (direct := self._direct(scene, courses, spans)) is None or direct.unfamiliar:
+            return False
+        read, findings = courses[likeliest(courses)].record, direct.findings
+        wanted, unchanged = self._wanted(scene, spans, read, findings)
+        if (wanted & ~direct.covered).any():
+            return False
+        outcome.arrays["basis"][:], outcome.nearest_km = direct.basis[scene.window.core], direct.nearest_km
+        flags = remarked(scene, None, read, findings, outcome, self.check_hour)
+        flags[direct.basis == Basis.DAILY_NEIGHBOURS] &= ~int(Flag.NO_NEIGHBOUR)
+        flags[np.isnan(spans.mean(axis=-1).T) & ~unchanged] |= Flag.NOT_COMPUTED
+        parts = [(direct.values(wanted, self.keep_samples), wanted)]
+        self._finish(scene, outcome, flags, parts, unchanged, np.zeros_like(wanted))
+        return True
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
-        record, core, arrays, spans = scene.record, scene.window.core, outcome.arrays, self._spans(scene)
-        recorded, courses = record.values[:, :AT_OBS], self.sampling.courses(scene.record)
-        posteriors = [build_posterior(prior, each.record, core, edges=spans) for each in courses]
-        likeliest = int(np.argmax([each.chains for each in courses]))
-        findings = posteriors[likeliest].findings
-        flags = remarked(scene, prior, courses[likeliest].record, findings, outcome, self.check_hour)
-
-        absent = flags & (Flag.NO_READING | Flag.UNKNOWN_HOUR) > 0
-        basis = prior.basis(record)[:, None]
-        reachable = (basis != Basis.NONE) & np.isfinite(spans.mean(axis=-1).T)
-        unchanged = self._unchanged(scene) & ~findings.long & ~findings.copied
+        spans, courses, basis = (
+            self._spans(scene),
+            self.sampling.courses(scene.record),
+            prior.basis(scene.record),
+        )
+        posteriors = [build_posterior(prior, each.record, scene.window.core, edges=spans) for each in courses]
+        read, findings = courses[best := likeliest(courses)].record, posteriors[best].findings
+        # The sampler keeps a day beside hourly data, since those reach into its windows.
+        remote = ~binary_dilation(basis < Basis.DAILY_NEIGHBOURS)
+        direct = self._direct(scene, courses, spans) if remote[scene.window.core].any() else None
+        served = np.zeros(findings.long.shape, bool) if direct is None else direct.covered & remote[:, None]
+        if direct is not None and direct.unfamiliar:
+            outcome.note(
+                Status.OK, f"the sampler was used in place of the direct estimator, since {direct.unfamiliar}"
+            )
+        elif direct is not None:
+            findings = findings.replaced(served.all(axis=1), direct.findings)
+            np.copyto(
+                outcome.arrays["basis"],
+                direct.basis[scene.window.core],
+                where=served[scene.window.core].all(axis=1),
+            )
+        flags = remarked(scene, prior, read, findings, outcome, self.check_hour)
+        wanted, unchanged = self._wanted(scene, spans, read, findings)
+        reachable = (basis != Basis.NONE)[:, None] & np.isfinite(spans.mean(axis=-1).T)
         flags[~reachable & ~unchanged] |= Flag.NOT_COMPUTED
-        needed = reachable & ~unchanged & (self.fill | ~absent)
-        needed[: core.start] = needed[core.stop :] = False
-        left = (np.isfinite(recorded) & ~needed & ~unchanged)[core].any(axis=1)
-        if left.any():
-            lack = "hourly neighbours" if (~reachable)[core][left].any() else _AN_HOUR
-            outcome.note(Status.INCOMPLETE, f"some days were not corrected, for want of {lack}")
-        failed = needed & findings.unexplained[:, None]
-        if (needed := needed & ~failed).any():
-            close = (basis == Basis.HOURLY_STATIONS) & (prior.nearest_km <= _CLOSE_KM)
-            weights = needed / np.where(close, 1, _LENIENCY)
-            drawn = NewExtremes(self.sampling, scene, courses, posteriors, spans, weights)
-            if self.tolerance and not self.keep_samples:
-                draws = drawn.within(self.tolerance, outcome)
-            else:
-                draws = drawn.samples(outcome)
-            as_read = needed & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
-            excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
-            reason = f"the adjustments exceed what any hour could cause on {DAYS}, so the record is kept"
-            outcome.note_days(Status.POOR_FIT, reason, scene.window, excessive)
-            failed, needed = failed | (needed & excessive[:, None]), needed & ~excessive[:, None]
-            size = lasting_size(prior.typical_weight(record.readings(12.0)), self.learnt_thermometer)
-            lasting = Lasting.of(scene, draws, needed, size, drawn.doubt_of_the_hour)
-            if self.keep_samples:
-                hour = courses[likeliest].record.habit.hour
-                draws = lasting.put_into(draws, self.sampling, scene, basis[:, 0], hour)
-            self._write(scene, arrays, draws, needed, lasting)
-            flags[needed & absent] |= Flag.FILLED
-            flags[needed & ~absent & (drawn.unrecorded > 0.25)] |= Flag.PARTLY_UNOBSERVED
-        self._keep(scene, arrays, failed, np.nan)
-        flags[failed & np.isfinite(recorded)] |= Flag.NOT_CORRECTED
-        arrays["tasmax_flag"], arrays["tasmin_flag"] = flags[core].T
+        failed, parts = wanted & reachable & findings.unexplained[:, None], []
+        wanted &= reachable & ~failed
+        if direct is not None and (served := served & wanted).any():
+            parts.append((direct.values(served, self.keep_samples), served))
+        if (wanted := wanted & ~served).any():
+            as_read = wanted & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
+            drawing = Sampled(self.sampling, self.tolerance, self.keep_samples, self.learnt_thermometer)
+            values, excessive = drawing.values(
+                scene, prior, courses, posteriors, spans, wanted, as_read, outcome
+            )
+            parts.append((values, wanted & ~excessive))
+            failed |= wanted & excessive
+        self._finish(scene, outcome, flags, parts, unchanged, failed)

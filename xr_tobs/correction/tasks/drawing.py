@@ -15,6 +15,7 @@ from xr_tobs.correction.model.scene import Scene
 from xr_tobs.sampling import get_sampler
 from xr_tobs.sampling.problem import Tuning
 
+WITH_DIRECT = ("auto", "direct")
 FEWEST_DRAWS = 48  # from which a Monte Carlo error can be told
 _MOST_DRAWS = 1024
 _NO_YEAR = 2**31  # in place of a window's first day, in a seed
@@ -25,6 +26,11 @@ class Course(NamedTuple):
 
     record: Record  # with each value on the date of its reading
     chains: int
+
+
+def likeliest(courses: list[Course]) -> int:
+    """The index of the one that the most chains follow."""
+    return int(np.argmax([each.chains for each in courses]))
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,17 @@ class Sampling:
     @property
     def monthly(self) -> bool:
         """Whether the sampler is so slow that a task draws a month, and not a year."""
-        return self.sampler != "gibbs"
+        return self.curve_sampler != "gibbs"
+
+    @property
+    def direct(self) -> bool:
+        """Whether the direct estimator may serve."""
+        return self.sampler in WITH_DIRECT
+
+    @property
+    def curve_sampler(self) -> str:
+        """What draws hourly temperatures, where they are needed."""
+        return "gibbs" if self.direct else self.sampler
 
     @property
     def draws(self) -> int:
@@ -73,7 +89,7 @@ class Sampling:
         self, scene: Scene, courses: list[Course], posteriors: list[Posterior]
     ) -> Iterator[list[np.ndarray]]:
         """Each course's next batch of shape (its chains, some draws, its elements), all in step."""
-        sample = get_sampler(self.sampler)
+        sample = get_sampler(self.curve_sampler)
         streams = [
             sample(
                 each.problem,

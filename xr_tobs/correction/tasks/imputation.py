@@ -9,10 +9,10 @@ from xr_tobs.correction.model.posterior import build_posterior, covering_hours
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import Record
 from xr_tobs.correction.model.scene import Scene, Window
-from xr_tobs.correction.model.site_errors import add_site_errors
+from xr_tobs.correction.model.site_errors import add_site_errors, with_exact_extremes
 from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
 from xr_tobs.correction.tasks.convergence import Mixing
-from xr_tobs.correction.tasks.drawing import Sampling, drawn_to
+from xr_tobs.correction.tasks.drawing import Sampling, drawn_to, likeliest
 from xr_tobs.correction.tasks.remarks import missing_flags, remarked
 
 
@@ -47,13 +47,14 @@ class Imputation(Job):
     sampling: Sampling
     hourly: bool  # whether the instants are simply whole hours
     check_hour: bool
+    dtype: np.dtype = np.dtype(np.float32)  # of the draws
 
     def outputs(self) -> dict[str, Output]:
         flag = Output("date", np.int16, fill=Flag.NOT_COMPUTED)
         along = {name: Output("instant") for name in ("rhat", "ess")}
         return (
             {
-                "tas": Output("instant", lead=(self.sampling.samples,)),
+                "tas": Output("instant", self.dtype, lead=(self.sampling.samples,)),
                 "tasmax_flag": flag,
                 "tasmin_flag": flag,
             }
@@ -94,17 +95,22 @@ class Imputation(Job):
             0,
         )
         arrays["rhat"][own[0]], arrays["ess"][own[0]] = mixing.rhat[own[0]], mixing.ess[own[0]]
+        edges = np.cumsum([each.chains for each in courses])[:-1]
         if prior.adaptive:
             z = sampling.lasting_normals(scene, len(prior.sun))
-            edges = np.cumsum([each.chains for each in courses])[:-1]
             parts = zip(np.split(draws, edges), np.split(z, edges), courses, posteriors, picks, strict=True)
             for part, normals, course, posterior, pick in parts:
                 add_site_errors(part, prior, posterior, course.record, pick, normals)
+        if (
+            self.dtype != np.float32 and not sampling.monthly
+        ):  # the paper's samplers only come near the record
+            by_course = zip(np.split(draws, edges), posteriors, picks, strict=True)
+            draws = np.concatenate([with_exact_extremes(*each) for each in by_course])
         np.copyto(draws, np.nan, where=~own[:, None])
-        arrays["tas"] = sampling.flattened(draws)
-        likeliest = int(np.argmax([each.chains for each in courses]))
+        arrays["tas"] = sampling.flattened(draws).astype(self.dtype, copy=False)
+        best = likeliest(courses)
         flags = remarked(
-            scene, prior, courses[likeliest].record, posteriors[likeliest].findings, outcome, self.check_hour
+            scene, prior, courses[best].record, posteriors[best].findings, outcome, self.check_hour
         )[window.core]
         arrays["tasmax_flag"], arrays["tasmin_flag"] = flags.T
         if (left := prior.basis(scene.record) == Basis.NONE)[window.core].any():

@@ -67,7 +67,7 @@ class Concordance(Job):
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         record, sampling, midnights = scene.record, self.sampling, scene.record.readings(24.0)
-        sample, draws = get_sampler(sampling.sampler), sampling.draws
+        sample, draws = get_sampler(sampling.curve_sampler), sampling.draws
         for index, hour in enumerate(HOURS):
             read = replace(record, habit=replace(record.habit, hour=np.full(len(record.dates), hour)))
             posterior = build_posterior(prior, read, scene.window.core, trusting=True)

@@ -11,6 +11,15 @@ from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.drawing import Sampling
 
 
+def shared_errors(
+    sampling: Sampling, scene: Scene, count: int, basis: np.ndarray, hour: np.ndarray
+) -> np.ndarray:
+    """Standard normals of shape (count, day, 2), which a draw keeps through all of a station's years."""
+    labels = groups(scene.record.dates, basis, hour)
+    seeds = (partial(sampling.lasting_seed, scene, 1 + side) for side in (MAX, MIN))
+    return np.stack([shared_normals(labels, count, seed_of) for seed_of in seeds], axis=-1)
+
+
 @dataclass(frozen=True)
 class Lasting:
     room: np.ndarray  # (sample, day, 2): each draw's leeway
@@ -35,8 +44,6 @@ class Lasting:
         self, draws: np.ndarray, sampling: Sampling, scene: Scene, basis: np.ndarray, hour: np.ndarray
     ) -> np.ndarray:
         """Each draw errs the same way in all of the station's years."""
-        labels = groups(scene.record.dates, basis, hour)
-        seeds = (partial(sampling.lasting_seed, scene, 1 + side) for side in (MAX, MIN))
-        z = np.stack([shared_normals(labels, len(draws), seed_of) for seed_of in seeds], axis=-1)
+        z = shared_errors(sampling, scene, len(draws), basis, hour)
         moved = draws + self.room * np.clip(self.size * z, -1, 1)
         return np.where((moved[..., MAX] < moved[..., MIN])[..., None], draws, moved)
