@@ -68,7 +68,7 @@ def _bounds(posterior: Posterior) -> np.ndarray:
 
 
 def with_exact_extremes(draws: np.ndarray, posterior: Posterior, pick: np.ndarray) -> np.ndarray:
-    """Single-precision draws of the picked elements in double, in which a recorded extreme is itself again."""
+    """Single-precision draws of the picked elements in double, with each recorded extreme exact again."""
     high, low = _bounds(posterior)[:, pick]
     return np.where(
         draws >= high.astype(np.float32), high, np.where(draws <= low.astype(np.float32), low, draws)
