@@ -2,9 +2,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xr_tobs import write_netcdf
+from xr_tobs import InputError, read_daily, write_netcdf
 from xr_tobs.blend.example import made_up_network
 from xr_tobs.cli import main
+from xr_tobs.conventions import capacity
 
 QUICK = "--chains 1 --draws 20 --warmup 20"
 
@@ -71,3 +72,41 @@ def test_it_cross_validates(run):
 )
 def test_wrong_use_is_explained(run, words, message):
     assert message in run(words, 1)
+
+
+def test_one_table_with_both_needs_the_names_of_the_reanalysis(run):
+    daily, grid = made_up_network()
+    near = grid.interp(lat=daily.lat, lon=daily.lon) + 273.15
+    both = daily.rename(tasmax="tmax_c", tasmin="tmin_c").assign(era_tx=near.tasmax, era_tn=near.tasmin)
+    both.to_dataframe().reset_index().to_csv("both.csv", index=False)
+    command = f"both.csv --reanalysis both.csv --only tasmax --save-fit fit.nc {QUICK}"
+    assert "--reanalysis-columns tasmax=NAME,tasmin=NAME" in run(command, 1)
+    command += " --reanalysis-columns tasmax=era_tx,tasmin=era_tn"
+    assert "read as K. Pass --reanalysis-units" in run(command)
+    assert "Pass" not in run(f"{command} --reanalysis-units K --overwrite")
+    paired = xr.load_dataset("fit.nc").reanalysis.transpose(*near.tasmax.dims)
+    assert paired.values == pytest.approx(near.tasmax.values - 273.15)
+
+
+def test_draws_in_a_file_hold_the_record_exactly_and_progress_is_shown(run, monkeypatch):
+    monkeypatch.setattr("xr_tobs.progress.QUIET_SECONDS", 0)
+    monkeypatch.delenv("TQDM_DISABLE", raising=False)
+    command = f"daily.csv --reanalysis era.nc --only tasmax -o filled.nc --overwrite --samples 2 {QUICK}"
+    assert "Fitting tasmax" in run(command) and "Fitting" not in run(f"{command} --quiet")
+    filled, record = xr.load_dataset("filled.nc"), read_daily("daily.csv").tasmax
+    observed = filled.tasmax_flag == 0
+    assert observed.sum() > 600 and ((filled.tasmax == record) | ~observed).all()
+
+
+def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
+    small = capacity.usable_memory()._replace(size=2**30)
+    monkeypatch.setattr(capacity, "usable_memory", lambda: small)
+    daily, reanalysis = made_up_network()
+    fit = daily.tobs.fit_blend(reanalysis, chains=1, draws=20, warmup=20, seed=0)
+    for call in (
+        lambda: fit.tobs.fill(10**6),
+        lambda: fit.tobs.downscale(reanalysis, 1e-6),
+        lambda: daily.tobs.fit_blend(reanalysis, draws=10**6),
+    ):
+        with pytest.raises(InputError, match="of memory"):
+            call()

@@ -10,6 +10,7 @@ import xarray as xr
 from xr_tobs.blend import layout
 from xr_tobs.blend.gaps import Gaps, gaps_of
 from xr_tobs.conventions.arguments import probability, whole_number
+from xr_tobs.conventions.capacity import check_memory
 from xr_tobs.conventions.cf import flag_attributes
 from xr_tobs.conventions.seeds import short_seed
 from xr_tobs.io.cf import finish
@@ -25,6 +26,8 @@ def _fill_block(samples: np.ndarray, gaps: Gaps, seed: int) -> np.ndarray:
 def _draws(fit: xr.Dataset, kept: Any, samples: int, seed: int, same_day: bool) -> Any:
     """(extremes, samples, stations, days). Each sample needs the whole record, so blocks are of samples."""
     if not isinstance(kept, da.Array) and fit["reanalysis"].chunks is None:
+        advice = "Lower `samples=`, or chunk the fit so that the draws are made as they are needed."
+        check_memory(8 * samples * kept.size, f"{samples:,} draws of the record", advice)
         return gaps_of(fit, kept, same_day).draw(np.arange(samples), seed)
     return da.blockwise(
         _fill_block,

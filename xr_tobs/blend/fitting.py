@@ -23,13 +23,16 @@ from xr_tobs.blend.priors import Priors
 from xr_tobs.blend.problem import Design, Problem
 from xr_tobs.blend.splines import MIN_SPLINE_PLACES, Surface, curve_basis
 from xr_tobs.conventions.arguments import whole_number
+from xr_tobs.conventions.capacity import check_memory
 from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.geometry import distances_km
 from xr_tobs.normalise.names import listing
+from xr_tobs.progress import progress_bar
 from xr_tobs.sampling.diagnostics import MIN_DRAWS, ess, rhat
 
 RHAT_LIMIT = 1.05
+_NUMBERS_A_STATION = 20  # that a draw holds at the least, with the copies made to label it
 _THREADED_VALUES = 50_000  # with fewer, a sweep is mostly Python and threads only get in each other's way
 
 
@@ -176,11 +179,16 @@ def _fit_extreme(pairs: xr.Dataset, settings: FitOptions) -> xr.Dataset:
     stations, (centre, scale) = layout.station_places(pairs), _covariate_scales(pairs, fitted)
     problem = _problem(pairs, fitted, np.nan_to_num((stations.covariates[fitted] - centre) / scale), settings)
     threads = min(settings.chains, CPU_COUNT) if problem.counts.sum() >= _THREADED_VALUES else 1
-    with ThreadPoolExecutor(threads) as pool:
+    kept = 8 * settings.chains * settings.draws * len(fitted) * _NUMBERS_A_STATION
+    check_memory(kept, f"{settings.chains:,} chains of {settings.draws:,} draws", "Lower `draws=`.")
+    label, sweeps = f"Fitting {pairs.attrs['blend_variable']}", settings.draws + settings.warmup
+    with progress_bar(label, settings.chains * sweeps, "sweeps") as bar, ThreadPoolExecutor(threads) as pool:
         pilot = pilot_fit(problem, settings.same_day)
         seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
         chains = list(
-            pool.map(lambda s: run_chain(problem, pilot, settings.draws, settings.warmup, s), seeds)
+            pool.map(
+                lambda s: run_chain(problem, pilot, settings.draws, settings.warmup, s, bar.update), seeds
+            )
         )
     draws = {name: np.concatenate([chain[name] for chain, _ in chains]) for name in chains[0][0]}
     absent = np.cumsum(fitted)[~fitted]  # where the other stations belong among the fitted ones

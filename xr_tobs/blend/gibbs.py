@@ -254,16 +254,23 @@ class Chain:
 
 
 def run_chain(
-    problem: Problem, pilot: Pilot, draws: int, warmup: int, seed: np.random.SeedSequence
+    problem: Problem,
+    pilot: Pilot,
+    draws: int,
+    warmup: int,
+    seed: np.random.SeedSequence,
+    swept: Callable[[], object] = lambda: None,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The draws, each stacked on a first axis, and every value's probability of being an outlier."""
     chain = Chain(problem, pilot, np.random.default_rng(seed))
     for sweep in range(warmup):
         chain.sweep(tuning=1 / np.sqrt(sweep + 1))
+        swept()
     chain.probability_sum[:] = 0
     records = []
     for _ in range(draws):
         chain.sweep()
         records.append(chain.record())
+        swept()
     stacked = {name: np.stack([record[name] for record in records]) for name in records[0]}
     return stacked, chain.probability_sum / draws

@@ -9,12 +9,15 @@ import xarray as xr
 
 from xr_tobs.blend.reanalysis import Reanalysis
 from xr_tobs.conventions.arguments import positive_number
+from xr_tobs.conventions.capacity import check_memory
 from xr_tobs.errors import InputError
 from xr_tobs.geometry import nearest
 from xr_tobs.normalise import names
 from xr_tobs.normalise.at_argument import as_places
 from xr_tobs.normalise.layout import Layout
 from xr_tobs.normalise.stations import per_station, station_coords
+
+_BYTES_A_CELL = 200  # for its id, position and clock, before anything is drawn
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,10 @@ def _default_places(fit: xr.Dataset, source: Reanalysis, step: float | None) -> 
             raise InputError(
                 "A resolution needs a reanalysis on a latitude-longitude grid. Pass a grid as at=."
             )
+        cells = np.prod([(np.ptp(field[key].values) + step) / step for key in ("lat", "lon")])
+        check_memory(
+            cells * _BYTES_A_CELL, f"A grid of {cells:,.0f} cells", "Give a larger cell size in `at=`."
+        )
         return xr.Dataset(coords={key: regular_axis(field[key].values, step) for key in ("lat", "lon")})
     places = field.coords.to_dataset().drop_vars("time")
     if source.gridded:

@@ -15,6 +15,7 @@ from xr_tobs.conventions.arguments import one_of, whole_number
 from xr_tobs.conventions.cf import DIFFERENCE, NUMBER, ON_SCALE
 from xr_tobs.days.dates import day_numbers
 from xr_tobs.errors import DataWarning, InputError
+from xr_tobs.progress import progress_bar
 
 _TAILS = (0.025, 0.975)
 _DAYS_AT_ONCE = 1000
@@ -102,11 +103,14 @@ def cross_validate(pairs: list[xr.Dataset], settings: FitOptions, samples: int, 
         raise InputError("Leaving a station out needs at least two stations that can be fitted.")
     parts = layout.parts_of(fit_pairs(pairs, replace(settings, chains=1)))
     predictions = np.full((3, 2 * len(pairs) - 1, *pairs[0]["reanalysis"].shape), np.nan)
-    for station in np.flatnonzero(fitted.any(axis=0)).tolist():
-        try:
-            predictions[:, :, station] = _predict(pairs, station, settings, samples, residuals)
-        except InputError as error:
-            name = pairs[0]["station"].values[station]
-            warnings.warn(f"{name} cannot be left out, and is NaN. {error}", DataWarning, stacklevel=3)
+    stations = np.flatnonzero(fitted.any(axis=0)).tolist()
+    with progress_bar("Leaving each out", len(stations), "stations") as bar:
+        for station in stations:
+            try:
+                predictions[:, :, station] = _predict(pairs, station, settings, samples, residuals)
+            except InputError as error:
+                name = pairs[0]["station"].values[station]
+                warnings.warn(f"{name} cannot be left out, and is NaN. {error}", DataWarning, stacklevel=3)
+            bar.update()
     scores = [_scored(part, predictions[:, index]) for index, part in enumerate(parts)]
     return _with_range(layout.stacked(scores), predictions[:, 2]) if len(scores) > 1 else scores[0]

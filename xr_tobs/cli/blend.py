@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -11,44 +11,22 @@ from xr_tobs.accessor import TobsAccessor
 from xr_tobs.cli import inputs
 from xr_tobs.cli.inputs import Files, given
 from xr_tobs.cli.output import Output, result_and_fit
+from xr_tobs.cli.reanalysis import read_reanalysis, stored
 from xr_tobs.cli.wording import say
+from xr_tobs.conventions.capacity import check_disk, check_memory
 from xr_tobs.errors import InputError
-from xr_tobs.io import read_daily, read_hourly, read_stations
+from xr_tobs.io import read_stations
 from xr_tobs.io.cf import write_netcdf
-from xr_tobs.io.datasets import open_store
 from xr_tobs.io.disk import whole_file
 from xr_tobs.normalise import holds_hourly
 from xr_tobs.normalise.layout import temperature_name
+from xr_tobs.progress import announce_size, quietly, watching
 
+_BYTES_A_ROW = 150  # of a table in memory
+_PACKED_SHARE = 0.75  # of their size that draws keep when they are compressed
 _EXTREMES = ("tasmax", "tasmin")
 _FITTING = ("hour", "extremes", "covariates", "max_distance_km", "chains", "draws", "warmup", "seed")
 _FITTING_ONLY = ("only", "extremes", "covariates", "chains", "draws", "warmup", "save_fit", "select")
-
-
-def _stored(files: Files) -> xr.Dataset | None:
-    """The files as one lazy Dataset, if all are NetCDF or Zarr."""
-    if not all(source.kind() in ("netcdf", "zarr") for source in files.data):
-        return None
-    stores = [open_store(source) for source in files.data]
-    if len(stores) == 1:
-        return stores[0]
-    try:
-        lazy = [store.chunk(store.chunksizes) for store in stores]
-        joining: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
-        return cast(xr.Dataset, xr.combine_by_coords(lazy, **joining, join="exact", combine_attrs="override"))
-    except ValueError:  # such as a file for each station, which the readers can join
-        return None
-
-
-def _reanalysis(files: Files, args: Namespace) -> xr.Dataset:
-    if not files.data:
-        raise InputError("Give the reanalysis with --reanalysis PATH.")
-    if (store := _stored(files)) is not None:
-        return store
-    paths, lists = [source.name for source in files.data], files.lists or None
-    with suppress(InputError):
-        return read_daily(paths, lists)
-    return read_hourly(paths, lists or args.stations)
 
 
 def _variables(daily: xr.Dataset, reanalysis: xr.Dataset, only: str | None) -> str | list[str]:
@@ -60,7 +38,7 @@ def _variables(daily: xr.Dataset, reanalysis: xr.Dataset, only: str | None) -> s
 def _places(at: str) -> Any:
     with suppress(ValueError):
         return float(at)
-    store = _stored(Files.find([at], None)) if at.lower().endswith((".nc", ".nc4", ".zarr")) else None
+    store = stored(Files.find([at], None)) if at.lower().endswith((".nc", ".nc4", ".zarr")) else None
     return read_stations(at) if store is None else store
 
 
@@ -85,11 +63,18 @@ def _table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _write(result: xr.Dataset, output: Output) -> str:
-    if output.path.suffix.lower() == ".csv":
-        with whole_file(output.path) as partial:
-            _table(result).round(4).to_csv(partial, index=False)
-    else:
-        write_netcdf(result, output.path, output.overwrite)
+    with watching("Drawing"):
+        if output.path.suffix.lower() == ".csv":
+            rows = max(each.size // each.sizes.get("sample", 1) for each in result.values())
+            check_memory(rows * _BYTES_A_ROW, f"A table of {rows:,} rows", "Write a .nc file instead.")
+            with whole_file(output.path) as partial:
+                _table(result).round(4).to_csv(partial, index=False)
+        else:
+            filled = "outlier_probability" in result  # whose draws mostly repeat the record, and pack well
+            size = 0 if filled else result.nbytes * _PACKED_SHARE
+            check_disk(size, output.path.parent, output.path.name, "Ask for fewer --samples or places.")
+            announce_size(size, output.path.name)
+            write_netcdf(result, output.path, output.overwrite)
     return f"Wrote {output.path}"
 
 
@@ -120,7 +105,7 @@ def _outputs(args: Namespace, read: list[str]) -> tuple[Output | None, Output | 
 
 
 def _saved_fit(files: Files, args: Namespace) -> xr.Dataset | None:
-    store = _stored(files) if len(files.data) == 1 else None
+    store = stored(files) if len(files.data) == 1 else None
     if store is None or "blend_variable" not in store.attrs:
         return None
     idle = given(args, *_FITTING_ONLY, "start", "end", *(() if args.at else ("hour", "max_distance_km")))
@@ -133,23 +118,33 @@ def _saved_fit(files: Files, args: Namespace) -> xr.Dataset | None:
 
 
 def blend(args: Namespace) -> None:
+    with quietly(args.quiet):
+        _blend(args)
+
+
+def _blend(args: Namespace) -> None:
     inputs.check_options(args)
     args.hour = 24.0 if args.hour == "midnight" else args.hour
     files, sources = Files.find(args.daily, args.encoding), Files.find(args.reanalysis, args.encoding)
     output, fit_output = _outputs(args, [*files.names, *sources.names, *(args.stations or ()), args.at or ""])
     at, fit = _places(args.at) if args.at else None, _saved_fit(files, args)
     drawing, result = given(args, "samples", "seed"), None
-    reanalysis = _reanalysis(sources, args) if fit is None or args.at else xr.Dataset()
+    reanalysis = read_reanalysis(sources, files, args) if fit is None or args.at else xr.Dataset()
     if fit is None:
         daily, notes = inputs.read_records(files, args)
         say("\n".join(notes))
         model: dict[str, Any] = {"variable": _variables(daily, reanalysis, args.only)} | given(
             args, *_FITTING
         )
-        if args.cross_validate:
-            result = TobsAccessor(daily).cross_validate_blend(reanalysis, **model | drawing)
-        else:
-            fit = TobsAccessor(daily).fit_blend(reanalysis, **model)
+        try:
+            if args.cross_validate:
+                result = TobsAccessor(daily).cross_validate_blend(reanalysis, **model | drawing)
+            else:
+                fit = TobsAccessor(daily).fit_blend(reanalysis, **model)
+        except InputError as error:
+            raise InputError(
+                str(error).replace("`columns=", "`reanalysis_columns="), error.argument
+            ) from None
     if fit is not None and fit_output:
         say(_write(fit, fit_output))
     if fit is not None and output and args.at:

@@ -9,13 +9,18 @@ EXAMPLES = """
   xr-tobs blend midnight.nc --reanalysis era5.nc -o filled.nc
   xr-tobs blend daily/ --reanalysis era5.nc --hour 7 -o filled.csv --save-fit fit.nc
   xr-tobs blend fit.nc --reanalysis era5.nc --at towns.csv -o towns.nc
-  xr-tobs blend daily/ --reanalysis era5.nc --cross-validate -o scores.csv"""
+  xr-tobs blend daily/ --reanalysis era5.nc --cross-validate -o scores.csv
+  xr-tobs blend both.csv --reanalysis both.csv --reanalysis-columns tasmax=era_tx,tasmin=era_tn -o out.nc"""
 
 
 def add_blend_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     source = "a grid or series, daily or hourly; not needed to fill from a saved fit"
     add("--reanalysis", nargs="+", action="extend", metavar="PATH", help=source)
+    named = "the reanalysis's columns or variables, as in tasmax=era_max,tasmin=era_min"
+    add("--reanalysis-columns", type=values.roles, action="extend", metavar="ROLE=NAME", help=named)
+    add("--reanalysis-units", metavar="UNIT", help="degC, degF, K or tenths, if its files do not say")
+    add("--reanalysis-timezone", metavar="ZONE", help="of its hourly times, if its files do not say")
     add("--only", choices=("tasmax", "tasmin"), help="one extreme (default: all that both inputs have)")
     hours = "when the thermometer was read: 7, 07:30, ireland, tasmax=33,tasmin=9 (default: the time on file)"
     add("--hour", type=values.hour_or("midnight"), help=hours)

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from xr_tobs.cli.wording import about_hourly_files
+from xr_tobs.conventions.capacity import usable_memory
 from xr_tobs.conventions.zones import clock_named
 from xr_tobs.correction.calls.fit_gp import fit_gp
 from xr_tobs.errors import DataWarning, InputError
@@ -30,6 +31,7 @@ from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.points import are_cells
 
 LAZY_BYTES = 200e6
+_MEMORY_FOR_EACH_BYTE = 10  # a margin for unpacking and merging files that are read whole
 _HOURLY_MARGIN = np.timedelta64(3, "D")  # read beyond --start and --end, for the days at either end
 _SLACK = np.timedelta64(2, "D")  # by which local dates may stick out of the hourly data's UTC times
 
@@ -92,7 +94,8 @@ def _size(source: Source) -> float:
 
 
 def _is_large(sources: list[Source]) -> bool:
-    return any(total >= LAZY_BYTES for total in accumulate(map(_size, sources)))
+    most = min(LAZY_BYTES, usable_memory().size / _MEMORY_FOR_EACH_BYTE)
+    return any(total >= most for total in accumulate(map(_size, sources)))
 
 
 def _store_is(test: Callable[[xr.Dataset], bool], source: Source) -> bool:

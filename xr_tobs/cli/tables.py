@@ -13,8 +13,8 @@ from xr_tobs.conventions.clock import standard_offset, to_hours
 from xr_tobs.correction.calls.segments import segments
 from xr_tobs.correction.model.flags import Basis, Status
 from xr_tobs.io.spreadsheet import as_text
+from xr_tobs.progress import progress_bar
 from xr_tobs.runs.reading import Parts
-from xr_tobs.runs.scheduling import progress_bar
 
 _VALUES_A_TABLE = 2**21
 _DECIMALS = 4

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_tobs.conventions.capacity import check_disk
 from xr_tobs.conventions.cf import TIME_ENCODING, default_attributes
 from xr_tobs.errors import InputError
 from xr_tobs.io.disk import refuse_to_replace, whole_file
@@ -233,6 +234,8 @@ def write_netcdf(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool =
     refuse_to_replace(path, overwrite)
     if any("time" in ds[name].dims for name in ("tasmax", "tasmin") if name in ds):
         ds = time_first(ds)
+    plain = sum(variable.nbytes for variable in ds.variables.values() if not variable.encoding.get("zlib"))
+    check_disk(plain, path.parent, path.name, "Free some space, write somewhere else, or write less.")
     with whole_file(path) as partial:
         ds.to_netcdf(partial, engine="netcdf4")
         refuse_to_replace(path, overwrite)  # the work can take hours

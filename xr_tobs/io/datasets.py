@@ -116,7 +116,7 @@ def holds(ds: xr.Dataset, kind: str, options: Options) -> bool:
 def normalised(ds: xr.Dataset, name: str, kind: str, options: Options, stations_per_chunk: int) -> xr.Dataset:
     """The selected stations and times, or a grid, in degC and backed by dask."""
     try:
-        ds = _as_told(on_valid_times(ds), kind, options)
+        ds = as_told(on_valid_times(ds), kind, options)
         roles = [role for role in ROLES[kind] if temperature_name(ds, role)] or [ROLES[kind][0]]
         layout = layout_of(ds, require(ds, roles[0]))
         if len(layout.space) == 2:
@@ -159,7 +159,7 @@ def _for_reader(call: str, arguments: dict[str, Any]) -> str | None:
     return None
 
 
-def _as_told(ds: xr.Dataset, kind: str, options: Options) -> xr.Dataset:
+def as_told(ds: xr.Dataset, kind: str, options: Options) -> xr.Dataset:
     told: dict[str, Any] = {role: name for role, name in options.columns.items() if role in _TOLD}
     if options.units:
         told["units"] = options.units
