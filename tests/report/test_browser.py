@@ -5,6 +5,7 @@ import pytest
 from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.trends.results import made
+from xr_tobs.correction.model.flags import Flag
 from xr_tobs.report.pages import MOST_UNPACKED
 
 MARKUP = "</title></svg></script><img src=x onerror=\"document.title='ran'\">&amp;{{ 7 * 7 }} São"
@@ -23,9 +24,9 @@ def assert_sound(browser):
 
 def test_one_station_has_its_charts_drawn_inside_their_frames(browser, tmp_path):
     find = opened(browser, made(stations=1), tmp_path / "one.html")
-    assert not find("#map, #table") and len(find("svg")) == 8
-    outside = """return [...document.querySelectorAll('svg > *')].filter((mark) => {
-        const own = mark.getBoundingClientRect(), frame = mark.parentNode.getBoundingClientRect();
+    assert not find("#map, #table") and len(find(".chart")) == 8
+    outside = """return [...document.querySelectorAll('path, text')].filter((mark) => {
+        const own = mark.getBoundingClientRect(), frame = mark.closest('figure').getBoundingClientRect();
         return own.left < frame.left || own.right > frame.right || own.bottom > frame.bottom
             || own.top < frame.top || !(own.width + own.height);
     }).map((mark) => mark.outerHTML)"""
@@ -71,3 +72,24 @@ def test_many_stations_are_found_sorted_and_opened_from_the_map(browser, tmp_pat
         WebDriverWait(browser, 30).until(lambda _, k=int(name[1:]) + 1: find(f"#place-{k} .trends"))
         assert [each.text for each in find(".place:not([hidden]) h2")] == [name]
     assert_sound(browser)
+
+
+@pytest.mark.parametrize("width", [320, 700, 900, 1280])
+def test_nothing_scrolls_sideways_or_inside_a_box(browser, tmp_path, width):
+    result = made(2001, 2003, 10).assign_coords(name=("station", ["SAINT JOHNSBURY FAIRBANKS MUSEUM"] * 10))
+    result.tasmax_flag[0, 40:50] = Flag.HOUR_CONTRADICTED
+    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    try:
+        find = opened(browser, result, tmp_path / "ten.html")
+        browser.execute_script("for (const each of document.querySelectorAll('details')) each.open = true")
+        clipped = """return [...document.querySelectorAll('body *')].filter((each) =>
+            each.getBoundingClientRect().right > innerWidth
+            || /auto|scroll/.test(getComputedStyle(each).overflow)
+        ).map((each) => each.outerHTML.slice(0, 80))"""
+        assert browser.execute_script(clipped) == []
+        assert sum(row.is_displayed() for row in find("#table tbody tr")) == 10
+        assert find("#region text.y")[0].size["height"] >= 11
+        assert_sound(browser)
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

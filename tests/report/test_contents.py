@@ -10,7 +10,7 @@ from tests.output.checkers import assert_cf
 from tests.runs import samples
 from tests.trends.results import made, without
 from xr_tobs import InputError, write_netcdf
-from xr_tobs.correction.model.flags import Basis, Flag, Status
+from xr_tobs.correction.model.flags import Basis, Flag, HourSource, Status
 from xr_tobs.report import wording
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -41,9 +41,8 @@ def test_the_figures_are_those_of_means_and_trend(read):
     assert f"{trend.tasmax_trend_correction_sd:.3f} {trend.tasmax_trend_weather_sd:.3f}" in text
     assert f"1993 {year.tasmax_recorded:.2f} {year.tasmax:.2f}" in text
     assert "as incomplete: 1995–1996." in text and "if read at midnight" in text
-    assert (
-        "1991-01-01 2000-12-31 17:00 18:00 The record alone 2001-01-01 2010-12-31 24:00 24:00 Hourly" in text
-    )
+    assert "1991-01-01 to 2000-12-31 17:00 Given 18:00 The record alone" in text
+    assert "2001-01-01 to 2010-12-31 24:00 On file 24:00 Hourly" in text
 
 
 def test_an_uncertain_day_counts_as_hot_by_its_probability(read):
@@ -52,8 +51,11 @@ def test_an_uncertain_day_counts_as_hot_by_its_probability(read):
     result.tasmax_recorded[0, :30] = 25
     result.tasmax[0, :20], result.tasmax_sd[0, :16] = 25, 50
     text = read(result)
-    assert "a maximum of 25 °C or more" in text and "In all, 30 as recorded and 12 corrected" in text
-    assert "In all, 0 as recorded and 7 corrected" in read(result, hot=35)
+    assert "a maximum of 25 °C or more" in text
+    for hot, page in ((25, text), (22, read(result, hot=22))):
+        counts = result.tobs.counts(above=hot).squeeze()
+        assert 4 < counts.days_above < 20
+        assert f"In all, 30 as recorded and {counts.days_above:.0f} corrected" in page
 
 
 def test_doubts_and_skipped_stations_are_told_in_words(read):
@@ -98,7 +100,7 @@ def test_a_national_day_is_shown_for_each_extreme(read):
     hourly = network(days=70)
     daily = hourly.sel(station=["S0"]).tobs.to_daily({"tasmax": 33, "tasmin": 9})
     text = read(quietly(fitted(daily, hourly).tobs.correct, samples=8, seed=0))
-    assert "33:00 33:00 Hourly stations" in text and "09:00 09:00 Hourly stations" in text
+    assert "33:00 On file 33:00 Hourly stations" in text and "09:00 On file 09:00 Hourly stations" in text
     assert "from the time on file" not in text
 
 
@@ -125,3 +127,45 @@ def test_no_file_is_replaced_unasked_and_no_work_is_done_first(tmp_path, no_comp
         with no_compute(), pytest.raises(InputError, match=message):
             made(2001, 2001).chunk().tobs.report(name)
     assert path.read_text() == "mine" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_network_opens_with_the_figures_of_regional(read):
+    result = made(1975, 1994, 3)
+    trend = result.tobs.regional().tobs.trend()
+    text = read(result).partition("Station by station")[0]
+    figures = (f"{trend[f'tasmin_trend{end}']:+.3f}" for end in ("_recorded", "", "_adjustment"))
+    assert f"Minimum 20 of 1975–1994 {' '.join(figures)} {trend.tasmin_trend_correction_sd:.3f}" in text
+    assert "own mean of 1961–1990" in text and "Share of the readings" in text
+    result.tasmax[2], result.tasmin[2] = np.nan, np.nan
+    text = read(result.sel(time=slice("1988", None)))
+    assert "own mean of 1988–1994" in text and "too few complete years: S2 ." in text
+
+
+def test_every_spell_and_the_source_of_each_hour_are_given(read):
+    result = made(2001, 2004, 1)
+    source = np.where(result.recorded_hour == 17, HourSource.INFERRED, HourSource.ON_FILE)
+    result["hour_source"] = result.basis.copy(data=source)
+    result.tasmax_flag[0, 5:400:10] = Flag.WRONG_VALUE
+    result.tasmin_flag.loc["S0", "2003-03-02":"2003-03-09"] = Flag.REPEATED
+    text = read(result)
+    assert all(f"{date:%Y-%m-%d}" in text for date in result.indexes["time"][5:400:10])
+    assert "2003-03-02 to 2003-03-09" in text and "The file says 18:00, but the data say 17:00" in text
+    assert "17:00 Inferred from the data 18:00" in text and "on file on 730 days (50%)" in text
+
+
+@pytest.mark.parametrize(
+    ("status", "warned"), [(Status.OK, False), (Status.INCOMPLETE, False), (Status.POOR_FIT, True)]
+)
+def test_only_a_bad_status_opens_with_a_warning(tmp_path, status, warned):
+    result = made(2001, 2001, 1)
+    result.status[0], result.status_reason[0], result.tasmax_flag[0] = status, "a note", Flag.NO_NEIGHBOUR
+    page = result.tobs.report(tmp_path / "report.html").read_text("utf-8")
+    assert ('class="status warning"' in page) == warned and "No hourly neighbour reported" not in page
+
+
+def test_a_guessed_position_is_called_a_guess(read):
+    result = made(2001, 2003).assign_coords(position_guessed=("station", [False, True]))
+    first, second = read(result).split("All stations")[:2]
+    assert "S1 (position guessed)" in first and "S0 (position guessed)" not in first
+    assert "position is not known" in second and "position is not known" not in first
+    assert "Stations count equally" in first

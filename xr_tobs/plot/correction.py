@@ -134,9 +134,9 @@ def _draw_means(above: Any, below: Any, name: str, series: Series, level: float,
         ring = {"color": "k", "markerfacecolor": "none", "markersize": 7, "label": "Doubtful"}
         above.plot(middles[doubted], means.corrected[doubted], "o", **ring)
     if truth is not None:
-        (extreme, _), true = series.parts[0], truth[name].values.ravel()
+        part, true = series.parts[0], truth[name].values.ravel()
         known = np.isfinite(true)  # its gaps are its own, so it is compared on the days that both have
-        errors, share = series.mean_of(np.where(known, extreme.corrected - true, 0)), series.mean_of(known)
+        errors, share = part.total(np.where(known, part.extreme.corrected - true, 0)), part.total(known)
         true = means.corrected - errors / np.where(share > 0.5, share, np.nan)
         above.plot(middles, true, "k.", markersize=3.5, zorder=3, label="Truth")
     low, _, high = style.normal_band(means.adjustment, means.sd, level)

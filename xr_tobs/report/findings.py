@@ -4,18 +4,21 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtr
+import xarray as xr
 
-from xr_tobs.correction.model.flags import Basis, Flag
+from xr_tobs.correction.calls.problems import problems
+from xr_tobs.correction.model.flags import Basis, Flag, HourSource
 from xr_tobs.report.wording import FLAGS
+from xr_tobs.trends.estimates import TIMES_OF_DAY, time_of_day
+from xr_tobs.trends.exceedance import exceedances
 from xr_tobs.trends.periods import Periods
-from xr_tobs.trends.records import DOUBTFUL, Extreme, Place
+from xr_tobs.trends.records import DOUBTFUL, EXTREMES, Extreme, Place
 from xr_tobs.trends.slopes import FEWEST_YEARS
 from xr_tobs.trends.statistics import Means, Rules, Trend, series_of
 
 LEVEL = 0.9
 _LEAST_HOT_SHARE = 0.02
-_HALF_TENTH = 0.05  # a value that is written as the threshold has reached it
+_FROST = -0.01  # °C: a minimum of exactly zero is no frost
 _MOST_WRONG_VALUES = 10
 _DAY = np.timedelta64(1, "D")
 
@@ -29,10 +32,17 @@ class Spells:
     hour: np.ndarray
 
     @classmethod
-    def of(cls, dates: np.ndarray, hours: np.ndarray, longest_gap: float = np.inf) -> "Spells":
+    def of(
+        cls,
+        dates: np.ndarray,
+        hours: np.ndarray,
+        longest_gap: float = np.inf,
+        source: np.ndarray | None = None,
+    ) -> "Spells":
+        """A change of the hour's `source` ends a stretch too."""
         days = np.flatnonzero(np.isfinite(hours))
-        steps = np.diff(dates[days]) / _DAY
-        breaks = np.flatnonzero((np.diff(hours[days]) != 0) | (steps > longest_gap))
+        changes = (np.diff(hours[days]) != 0) | (np.diff(dates[days]) / _DAY > longest_gap)
+        breaks = np.flatnonzero(changes if source is None else changes | (np.diff(source[days]) != 0))
         if not days.size:
             return cls(days, days, hours[days])
         first, last = days[np.r_[0, breaks + 1]], days[np.r_[breaks, -1]]
@@ -64,7 +74,7 @@ def commonest(values: np.ndarray) -> float:
 
 
 @lru_cache(maxsize=4)
-def _periods(dates: bytes, freq: str | None) -> Periods:
+def periods_of(dates: bytes, freq: str | None) -> Periods:
     """The places of a result share their dates."""
     return Periods.of(np.frombuffer(dates, "datetime64[D]"), freq)
 
@@ -76,13 +86,14 @@ class Findings:
         self.place, self._hot = place, hot
         self.read = np.any([np.isfinite(each.recorded) for each in place.extremes.values()], axis=0)
         self.done = np.any([each.usable() for each in place.extremes.values()], axis=0)
-        self.periods = _periods(place.dates.tobytes(), "YS")
+        self.periods = self._years = periods_of(place.dates.tobytes(), "YS")
         self.series = series_of(place, self.periods, Rules())
+        self.annual = {name: self.series[name].parts[0].series() for name in place.extremes}
         self.trends: dict[str, Trend] = {name: each.trend(LEVEL) for name, each in self.series.items()}
         self.left_out = {name: self.periods.years[each.left_out()] for name, each in self.series.items()}
         self.yearly = any(trend.years >= FEWEST_YEARS for trend in self.trends.values())
         if not self.yearly:
-            self.periods = _periods(place.dates.tobytes(), "MS")
+            self.periods = periods_of(place.dates.tobytes(), "MS")
             self.series = series_of(place, self.periods, Rules())
         self.means: dict[str, Means] = {name: each.means() for name, each in self.series.items()}
 
@@ -120,15 +131,14 @@ class Findings:
         )
 
     @cached_property
-    def trends_without_doubts(self) -> dict[str, Trend]:
-        series = series_of(self.place, self.periods, Rules(omit_doubtful=True))
-        return {name: each.trend(LEVEL) for name, each in series.items()}
+    def trend_without_doubts(self) -> Trend:
+        return series_of(self.place, self.periods, Rules(omit_doubtful=True))[self.main].trend(LEVEL)
 
     def _beyond(self, name: str, threshold: float, sign: int) -> Counts:
-        """An uncertain day counts by its chance of lying beyond, since its mean is too seldom extreme."""
-        extreme, edge = self.place.extremes[name], threshold - _HALF_TENTH
-        used, sd = extreme.usable(), np.nan_to_num(extreme.errors.sd).clip(1e-6)
-        days = sign * (extreme.recorded - edge) > 0, ndtr(sign * (extreme.corrected - edge) / sd)
+        """As ``counts`` gives them."""
+        limit = np.full(len(self.read), threshold)
+        reached = exceedances(self.place.extremes[name], self.periods.year_of_day, limit, sign)
+        used, days = reached.usable(), (reached.recorded, reached.corrected)
         totals = (self.periods.total(np.where(used, each, 0)) for each in days)
         return Counts(threshold, *(np.where(self.series[name].complete, each, np.nan) for each in totals))
 
@@ -142,7 +152,7 @@ class Findings:
 
     @cached_property
     def frost_days(self) -> Counts | None:
-        counts = self._beyond("tasmin", 0.0, -1) if "tasmin" in self.series else None
+        counts = self._beyond("tasmin", _FROST, -1) if "tasmin" in self.series else None
         return counts if counts and np.nansum(counts.recorded) else None
 
     @cached_property
@@ -168,10 +178,42 @@ class Findings:
         found = {"": first} if np.array_equal(first, last, equal_nan=True) else found
         return {name: pair for name, pair in found.items() if np.isfinite(pair).any()}
 
+    def hour_source(self, name: str) -> np.ndarray:
+        """For each day of `hours[name]`. Earlier releases did not record it, but it can be told."""
+        days, (used, on_file) = self.place.days, self.hours[name]
+        source = np.where(used % 24 == on_file % 24, HourSource.ON_FILE, HourSource.GIVEN)
+        source = days.get("hour_source", HourSource.INFERRED if "inferred_hour" in days else source)
+        return np.where(self.done | np.isfinite(used), np.nan_to_num(source), HourSource.NONE).astype(int)
+
+    @property
+    def readings(self) -> np.ndarray:
+        """The number of days in each year that were read at each of TIMES_OF_DAY."""
+        hours = list(self.hours.values())[-1][0] if self.hours else np.full(len(self.read), np.nan)
+        when = time_of_day(hours)
+        return np.array([self._years.total(when == k) for k in range(len(TIMES_OF_DAY))])
+
+    @cached_property
+    def spells(self) -> dict[str, list[tuple[str, str]]]:
+        """The first and last dates of every spell that ``problems`` lists, under its advice."""
+        days = {
+            f"{name}_flag": np.full(len(self.read), Flag.NO_READING) for name in EXTREMES
+        } | self.place.days
+        coords = {"time": self.place.dates.astype("M8[ns]"), "station": ""}
+        own = {name: ("time", values) for name, values in days.items() if "flag" in name or "hour" in name}
+        table = problems(xr.Dataset(own, coords))
+        found: dict[str, list[tuple[str, str]]] = {}
+        starts, ends = (table[edge].to_numpy("M8[D]").astype(str).tolist() for edge in ("start", "end"))
+        for advice, start, end in zip(table["advice"], starts, ends, strict=True):
+            found.setdefault(advice, []).append((start, end))
+        return found
+
     @cached_property
     def flagged(self) -> list[Flagged]:
         rows, extremes = [], self.place.extremes.values()
-        for flag in FLAGS:
+        present = int(np.bitwise_or.reduce([each.flags for each in extremes], axis=None))
+        if self.basis is not None:  # which says more of the days without neighbours, and they are no fault
+            present &= ~int(Flag.NO_NEIGHBOUR)
+        for flag in (flag for flag in FLAGS if flag & present):
             marked = [
                 (each.flags & flag > 0) & (np.isfinite(each.recorded) | (flag == Flag.FILLED))
                 for each in extremes

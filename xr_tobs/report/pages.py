@@ -23,15 +23,16 @@ from xr_tobs.io.disk import refuse_to_replace, whole_file
 from xr_tobs.normalise import names
 from xr_tobs.normalise.stations import as_text
 from xr_tobs.plot.style import clock_time
-from xr_tobs.report import charts, wording
-from xr_tobs.report.findings import LEVEL, Findings, Spells, commonest
+from xr_tobs.report import charts, network, wording
+from xr_tobs.report.findings import LEVEL, Findings, Spells, commonest, periods_of
+from xr_tobs.trends.periods import Periods
 from xr_tobs.trends.records import Corrected, Place
 from xr_tobs.trends.statistics import Trend
 from xr_tobs.version import __version__
 
 # With more places, each one's section is stored compressed, and unpacked when the reader opens it.
 MOST_UNPACKED = 20
-_MOST_SPELLS_LISTED = 12
+_MOST_SPELLS_LISTED = 60
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,15 @@ class Row:
     basis: str = ""
     doubtful_days: int = 0
     new_hours: tuple[float, ...] = ()
+    annual: dict[str, np.ndarray] | None = None  # the series of each extreme's annual means
+    readings: np.ndarray | None = None  # their number, by time of day and year
+    sources: tuple[int, ...] = ()  # the days for each source of the hour
     anchor: str = ""
     station: str = ""
     name: str = ""
     lat: float = np.nan
     lon: float = np.nan
+    guessed: bool = False  # the position
     status: Status | None = None
     reason: str = ""
     value: float = np.nan  # that colours it on the map
@@ -62,6 +67,11 @@ class Row:
     @property
     def doubtful(self) -> bool:
         return self.status in DOUBTS
+
+    @property
+    def warning(self) -> bool:
+        """Whether the result should not be used as it stands. Some days that are missing are no reason."""
+        return self.status not in (None, Status.OK, Status.INCOMPLETE)
 
     @property
     def section(self) -> Markup:
@@ -103,14 +113,23 @@ def _basis_name(basis: np.ndarray | None) -> str:
 
 
 def _spell_rows(found: Findings, name: str) -> tuple[list[tuple[Any, ...]], int]:
-    """The longest stretches with one hour, in order, and how many stretches there are."""
+    """The longest stretches with one hour from one source, in order, and how many stretches there are."""
     dates, (used, on_file) = found.place.dates, found.hours[name]
-    spells, rows = Spells.of(dates, used), []
+    source = found.hour_source(name)
+    spells, rows = Spells.of(dates, used, source=source), []
     for k in np.sort(np.argsort(spells.first - spells.last, kind="stable")[:_MOST_SPELLS_LISTED]):
         days = slice(spells.first[k], spells.last[k] + 1)
         basis = _basis_name(None if found.basis is None else found.basis[days])
-        rows.append((dates[days][0], dates[days][-1], spells.hour[k], commonest(on_file[days]), basis))
+        whence = wording.HOUR_SOURCES.get(source[days][0], wording.NOTHING)
+        rows.append(
+            (dates[days][0], dates[days][-1], spells.hour[k], whence, commonest(on_file[days]), basis)
+        )
     return rows, len(spells.hour)
+
+
+def _days_by_source(found: Findings) -> tuple[int, ...]:
+    source = found.hour_source(list(found.hours)[-1]) if found.hours else np.zeros(0)
+    return tuple(int((source == each).sum()) for each in wording.HOUR_SOURCES)
 
 
 def _row(place: Place, hot: float | None) -> Row:
@@ -120,7 +139,12 @@ def _row(place: Place, hot: float | None) -> Row:
     section = (
         _templates()
         .get_template("place.html")
-        .render(found=found, charts=charts.PlaceCharts(found), spell_rows=partial(_spell_rows, found))
+        .render(
+            found=found,
+            charts=charts.PlaceCharts(found),
+            spell_rows=partial(_spell_rows, found),
+            sources=(sources := _days_by_source(found)),
+        )
     )
     first, last = (date.astype("datetime64[Y]") for date in found.span)
     hours = place.days.get("obs_hour", np.empty(0))
@@ -133,6 +157,9 @@ def _row(place: Place, hot: float | None) -> Row:
         _basis_name(found.basis) if found.done.any() else "",
         found.doubtful_days,
         tuple(np.unique(hours[np.isfinite(hours)])[:2].tolist()),
+        found.annual,
+        found.readings,
+        sources,
     )
 
 
@@ -141,7 +168,7 @@ def _rows(corrected: Corrected, hot: float | None) -> list[Row]:
     about = corrected.about_places()
     rows = corrected.apply(partial(_row, hot=hot), {}, object)
     roles = {role: names.find(about, role) for role in ("lat", "lon")}
-    wanted = {key: key for key in ("station", "name", "status", "status_reason")} | roles
+    wanted = {key: key for key in ("station", "name", "status", "status_reason", "position_guessed")} | roles
     labels = {key: about.variables[name] for key, name in wanted.items() if name in about.variables}
     table = xr.Dataset({f"the {key}": each for key, each in (labels | {"rows": rows}).items()}).compute()
 
@@ -151,6 +178,7 @@ def _rows(corrected: Corrected, hot: float | None) -> list[Row]:
 
     lat, lon, status = column("lat", np.nan), column("lon", np.nan), column("status", np.nan)
     ids, titles, reasons = (as_text(column(key, "")).tolist() for key in ("station", "name", "status_reason"))
+    guessed = column("position_guessed", False) == 1
     return [
         replace(
             row,
@@ -160,6 +188,7 @@ def _rows(corrected: Corrected, hot: float | None) -> list[Row]:
             name=titles[k],
             lat=float(lat[k]),
             lon=float(lon[k]),
+            guessed=bool(guessed[k]),
             status=Status(int(status[k])) if np.isfinite(status[k]) else None,
             reason=reasons[k],
         )
@@ -172,6 +201,25 @@ def _target(rows: list[Row], has_hours: bool) -> str:
     if len(hours) == 1:
         return "at midnight" if hours == {24} else f"at {clock_time(hours.pop())}"
     return "at the hours that were asked for" if has_hours else "for each day's own peak and trough"
+
+
+def _together(rows: list[Row], years: Periods, grid: bool) -> dict[str, Any]:
+    """The regional series, and the hours of observation."""
+    read = [row for row in rows if row.annual]
+    lat, lon = np.reshape(
+        [(np.nan, np.nan) if row.guessed else (row.lat, row.lon) for row in read], (-1, 2)
+    ).T
+    region = network.region_of([row.annual or {} for row in read], years, lat, lon, grid, LEVEL)
+    used = region.averages[region.main].used if region else []
+    inside = {row.anchor for row, kept in zip(read, used, strict=False) if kept}
+    shares = network.observer_shares([row.readings for row in read if row.readings is not None])
+    return {
+        "region": region,
+        "region_charts": charts.region_charts(region) if region else [],
+        "left_out": [row for row in rows if row.anchor not in inside],
+        "observers": None if shares is None else charts.observers_chart(years, shares),
+        "sources": np.sum([row.sources for row in read], axis=0) if read else (),
+    }
 
 
 def _overview(rows: list[Row]) -> dict[str, Any]:
@@ -198,14 +246,16 @@ def write(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool, hot: fl
     rows = every = _rows(corrected, hot)
     if len(corrected.space) > 1:  # a grid's empty cells are the sea
         rows = [row for row in rows if row.years or row.status != Status.NO_DATA] or rows
-    script = _resource("report.js")
+    script, years = _resource("report.js"), periods_of(corrected.dates.tobytes(), "YS")
     page = (
         _templates()
         .get_template("page.html")
         .generate(
             rows=rows,
             empty_cells=len(every) - len(rows),
-            overview=_overview(rows) if len(rows) > 1 else None,
+            overview=_overview(rows) | _together(rows, years, len(corrected.space) > 1)
+            if len(rows) > 1
+            else None,
             packed=len(rows) > MOST_UNPACKED,
             target=_target(rows, any(str(name).endswith("obs_hour") for name in ds.variables)),
             attrs={key: str(ds.attrs[key]) for key in ("source", "history") if key in ds.attrs},

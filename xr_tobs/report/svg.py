@@ -1,15 +1,20 @@
-"""Small SVG charts. Their look is in the style sheet, and every text is escaped."""
+"""Small SVG charts. Their look is in the style sheet, and every text is escaped.
+
+A chart takes the width of any screen. Its lines lie in an inner drawing that is stretched, and its texts are
+placed by percentages, so that they keep their size.
+"""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from xr_tobs.report.wording import number
 
 Ticks = Iterable[tuple[float, str]]
-WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 800, 52, 16, 24, 24
+WIDTH = 1000
+_MOST_NARROW_LABELS = 5  # along the foot of a chart on a phone
 
 
 def round_ticks(low: float, high: float, most: int = 5, least_step: float = 0.0) -> list[tuple[float, str]]:
@@ -39,43 +44,47 @@ def _runs(known: np.ndarray) -> list[np.ndarray]:
 class Chart:
     """Marks in the data's units, over a grid. A mark's `look` is its classes."""
 
-    def __init__(self, title: str, x: tuple[float, float], y: tuple[float, float], height: int = 170) -> None:
+    def __init__(self, title: str, x: tuple[float, float], y: tuple[float, float], height: int = 130) -> None:
         self.title, self.x, self.y, self.height = title, x, y, height
-        self._marks = [Markup('<text class="title" x="{}" y="14">{}</text>').format(_LEFT, title)]
-
-    @staticmethod
-    def inside(height: int) -> tuple[int, int]:
-        """The width and the height that the data get."""
-        return WIDTH - _LEFT - _RIGHT, height - _TOP - _BOTTOM
+        self.keeps_shape = False  # as a map must
+        self._paths: list[Markup] = []
+        self._marks: list[Markup] = []
 
     def place(self, x: Any, y: Any) -> tuple[Any, ...]:
-        width, height = self.inside(self.height)
         across = (np.asarray(x, float) - self.x[0]) / (self.x[1] - self.x[0])
         down = (self.y[1] - np.asarray(y, float)) / (self.y[1] - self.y[0])
-        return np.broadcast_arrays((_LEFT + width * across).round(1), (_TOP + height * down).round(1))
+        return np.broadcast_arrays((WIDTH * across).round(1), (self.height * down).round(1))
+
+    def percentages(self, x: float, y: float) -> tuple[str, str]:
+        across, down = (x - self.x[0]) / (self.x[1] - self.x[0]), (self.y[1] - y) / (self.y[1] - self.y[0])
+        return f"{across:.2%}", f"{down:.2%}"
 
     def _points(self, x: Any, y: Any) -> list[str]:
         return [f"{a:g} {b:g}" for a, b in zip(*(each.tolist() for each in self.place(x, y)), strict=True)]
 
     def _path(self, steps: Iterable[str], look: str) -> None:
         if path := "".join(steps):
-            self.add(Markup('<path class="{}" d="{}"/>').format(look, path))
+            self._paths.append(Markup('<path class="{}" d="{}"/>').format(look, path))
 
     def add(self, mark: Markup) -> None:
         self._marks.append(mark)
 
     def text(self, x: float, y: float, text: str, look: str, shift: tuple[int, int]) -> None:
-        across, down = np.add(self.place(x, y), shift)
-        self.add(Markup('<text class="{}" x="{:g}" y="{:g}">{}</text>').format(look, across, down, text))
+        place = 'x="{}" y="{}" dx="{}" dy="{}"'.format(*self.percentages(x, y), *shift)
+        self.add(Markup(f'<text class="{look}" {place}>{escape(text)}</text>'))
 
     def grid(self, x_ticks: Ticks, y_ticks: Ticks | None = None) -> "Chart":
         x_ticks, y_ticks = list(x_ticks), list(round_ticks(*self.y) if y_ticks is None else y_ticks)
-        for x, label in x_ticks:
-            self.text(x, self.y[0], label, "x", (0, 16))
+        every = -(-len(x_ticks) // _MOST_NARROW_LABELS)
+        for k, (x, label) in enumerate(x_ticks):
+            self.text(x, self.y[0], label, "x wide" if k % every else "x", (0, 16))
         for y, label in y_ticks:
             self.text(self.x[0], y, label, "y", (-6, 4))
-        lines = [([x, x], self.y) for x, _ in x_ticks] + [(self.x, [y, y]) for y, _ in y_ticks]
-        self._path(("M" + "L".join(self._points(*line)) for line in lines), "grid")
+        across = self.place([x for x, _ in x_ticks], self.y[0])[0].tolist()
+        down = self.place(self.x[0], [y for y, _ in y_ticks])[1].tolist()
+        self._path(
+            [*(f"M{x:g} 0V{self.height}" for x in across), *(f"M0 {y:g}H{WIDTH}" for y in down)], "grid"
+        )
         return self
 
     def line(self, x: Any, y: Any, look: str) -> None:
@@ -95,5 +104,11 @@ class Chart:
         self._path((f"M{a:g} {b:g}H{c:g}V{d:g}H{a:g}z" for a, b, c, d in edges), look)
 
     def __html__(self) -> Markup:
-        frame = Markup('<svg viewBox="0 0 {} {}" role="img" aria-label="{}">{}</svg>')
-        return frame.format(WIDTH, self.height, self.title, Markup().join(self._marks))
+        frame = Markup(
+            '<p class="title">{0}</p><svg class="chart" style="{1}" role="img" aria-label="{0}">'
+            '<svg viewBox="0 0 {2} {3}" preserveAspectRatio="none">{4}</svg>{5}</svg>'
+        )
+        size = f"aspect-ratio:{WIDTH}/{self.height}" if self.keeps_shape else f"height:{self.height}px"
+        return frame.format(
+            self.title, size, WIDTH, self.height, Markup().join(self._paths), Markup().join(self._marks)
+        )

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from xr_tobs.correction.model.flags import Basis, Flag, Status
+from xr_tobs.correction.model.flags import Basis, Flag, HourSource, Status
 
 SERIES = {"tasmax": "Maximum", "tasmin": "Minimum", "tasmean": "Mean"}
 # A label for the table of stations, and a sentence.
 STATUSES = {
-    Status.OK: ("Corrected", "The correction ran without trouble."),
+    Status.OK: ("Corrected", "The record was corrected, and can be used as it stands."),
     Status.POOR_CONVERGENCE: ("Doubtful", "The computation did not settle, so some values may be wrong."),
     Status.HOUR_UNCERTAIN: ("Doubtful", "The data cannot tell when the thermometer was read."),
     Status.POOR_FIT: ("Doubtful", "Part of the record does not fit. Do not trust the doubtful days."),
@@ -25,7 +25,18 @@ BASES = {
     Basis.RECORD_ALONE: "The record alone",
     Basis.NONE: "Not corrected",
 }
+HOUR_SOURCES = {
+    HourSource.GIVEN: "Given",
+    HourSource.ON_FILE: "On file",
+    HourSource.INFERRED: "Inferred from the data",
+}
+TIMES_OF_DAY = {
+    "afternoon": "Afternoon or evening (12:00 to 21:00)",
+    "morning": "Morning (from 03:00)",
+    "midnight": "Around midnight",
+}
 FLAGS = {
+    Flag.HOUR_UNCERTAIN: "The data cannot tell the hour at which these days were read",
     Flag.HOUR_CONTRADICTED: "The data contradict the hour from which these days were corrected",
     Flag.DOUBTFUL_YEAR: "The whole year is in doubt, for the reason given above",
     Flag.REPEATED: "A run of values stands twice in the record, and one of the two is a copy",

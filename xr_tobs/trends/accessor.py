@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_tobs.trends import by_period, calls, counts, regional
+from xr_tobs.trends.anomalies import USUAL_BASELINE
 from xr_tobs.trends.by_period import ByPeriod, holds_periods
 from xr_tobs.trends.periods import MAX_GAP_DAYS, MAX_MISSING_DAYS
 from xr_tobs.trends.records import Corrected
@@ -137,7 +138,7 @@ class TrendMethods:
     def regional(
         self,
         freq: str = "YS",
-        baseline: tuple[int, int] | None = (1961, 1990),
+        baseline: tuple[int, int] | None = USUAL_BASELINE,
         weights: str | xr.DataArray | pd.Series = "area",
         regions: str | xr.DataArray | pd.Series | Mapping[Any, Any] | None = None,
         *,

@@ -17,7 +17,7 @@ from xr_tobs.errors import InputError
 from xr_tobs.io.cf import finish
 from xr_tobs.trends import calls
 from xr_tobs.trends.by_period import stored
-from xr_tobs.trends.estimates import STATION_ROWS, weighted_sums
+from xr_tobs.trends.estimates import STATION_ROWS, Weighted
 from xr_tobs.trends.exceedance import exceedances
 from xr_tobs.trends.periods import Periods
 from xr_tobs.trends.records import Corrected, Extreme, Place
@@ -105,7 +105,7 @@ def counted(extreme: Extreme, threshold: np.ndarray, sign: int, periods: Periods
     """One place's series of counts, and as two more rows its usable days and its doubtful ones."""
     days = exceedances(extreme, periods.year_of_day, threshold, sign)
     usable = days.usable(rules.omit_doubtful)
-    series = weighted_sums(days, 1.0 * (periods.weights(usable, rules.gaps) > 0), periods)
+    series = Weighted(days, 1.0 * (periods.weights(usable, rules.gaps) > 0), periods).series()
     return np.vstack([series, periods.total(usable), periods.total(extreme.doubtful)])
 
 

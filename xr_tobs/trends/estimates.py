@@ -5,6 +5,9 @@ the recorded ones, the standard deviation of the correction's error, and then th
 error. The covariance of the errors of two periods is the sum, over the components, of their products.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import eigh
 
@@ -14,9 +17,15 @@ from xr_tobs.trends.periods import Periods
 from xr_tobs.trends.records import Extreme
 
 CORRECTED, RECORDED, SD, SYSTEMATIC = 0, 1, 2, slice(3, None)
-_TIMES_OF_DAY = 3  # at which a thermometer is read: midnight, morning and afternoon
+TIMES_OF_DAY = ("midnight", "morning", "afternoon")  # at which a thermometer is read
 # A station's systematic error has one component that all its days share, and one for each time of day.
-STATION_ROWS = SYSTEMATIC.start + 1 + _TIMES_OF_DAY
+STATION_ROWS = SYSTEMATIC.start + 1 + len(TIMES_OF_DAY)
+
+
+def time_of_day(hours: np.ndarray) -> np.ndarray:
+    """Each hour's place in TIMES_OF_DAY, or -1 for NaN. Mornings run from 03:00, afternoons to 21:00."""
+    known = np.nan_to_num(hours) % 24
+    return np.select([np.isnan(hours), (known < 3) | (known > 21), known < 12], [-1, 0, 1], 2)
 
 
 def systematic_sd(errors: Errors) -> np.ndarray:
@@ -26,31 +35,77 @@ def systematic_sd(errors: Errors) -> np.ndarray:
     return np.nan_to_num(errors.lasting)
 
 
-def weighted_sums(extreme: Extreme, weights: np.ndarray, periods: Periods) -> np.ndarray:
-    """One station's series of the days' weighted sums. It is NaN in a period whose days have no weight."""
-    days, count, errors = np.flatnonzero(weights > 0), len(periods), extreme.errors
-    series = np.full((STATION_ROWS, count), np.nan)
-    if not days.size:
-        return series
-    period, weights = periods.of_day[days], weights[days]
-    basis, hour = (None if each is None else each[days] for each in (errors.basis, errors.hour))
-    used = Errors(errors.dates[days], errors.sd[days], systematic_sd(errors)[days], basis, hour)
-    variance = used.variance_of_sums(weights, period)
-    variance[period[np.isnan(used.sd)]] = np.nan  # as from a single draw
+@dataclass(frozen=True)
+class Weighted:
+    """One station's maxima or minima, with the weight of each day in its period's sum."""
 
-    labels, sizes = groups(used.dates, basis, hour), weights * systematic_sd(used)
-    cell, by_time_of_day = labels["habit"] * count + period, np.zeros(_TIMES_OF_DAY * count)
-    for term in ("habit", "basis", "season"):  # those that come back every year
-        span = labels[term].max() + 1
-        sums = np.bincount(cell * span + labels[term], sizes, len(by_time_of_day) * span).reshape(-1, span)
-        by_time_of_day += fitted(f"lasting_by_{term}") * (sums**2).sum(axis=1)
+    extreme: Extreme
+    weights: np.ndarray
+    periods: Periods
 
-    series[CORRECTED] = np.bincount(period, weights * extreme.corrected[days], count)
-    series[RECORDED] = np.bincount(period, weights * extreme.recorded[days], count)
-    series[SD, : len(variance)] = np.sqrt(variance)
-    of_site = np.sqrt(fitted("lasting_by_site")) * np.bincount(period, sizes, count)
-    series[SYSTEMATIC] = np.vstack([of_site, np.sqrt(by_time_of_day).reshape(-1, count)])
-    return np.where(np.bincount(period, minlength=count) > 0, series, np.nan)
+    @cached_property
+    def _days(self) -> np.ndarray:
+        return np.flatnonzero(self.weights > 0)
+
+    def total(self, daily: np.ndarray) -> np.ndarray:
+        """The weighted sum of daily values in each period; NaN in one whose days have no weight."""
+        days, period = self._days, self.periods.of_day[self._days]
+        sums = np.bincount(period, self.weights[days] * daily[days], len(self.periods))
+        return np.where(self.complete, sums, np.nan)
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        return np.bincount(self.periods.of_day[self._days], minlength=len(self.periods)) > 0
+
+    @cached_property
+    def levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The corrected sums and the recorded ones."""
+        return self.total(self.extreme.corrected), self.total(self.extreme.recorded)
+
+    @cached_property
+    def _runs(self) -> tuple[Errors, np.ndarray]:
+        """The errors of the weighted sums of runs of days, as if each run were a day; and the runs' periods.
+
+        The days of a run have one period, month, basis and hour, so they share all their systematic error.
+        """
+        days, errors, period = self._days, self.extreme.errors, self.periods.of_day
+        labels = [
+            each
+            for each in (period, self.periods.month_of_day, errors.basis, errors.hour)
+            if each is not None
+        ]
+        changes = np.any([np.diff(np.nan_to_num(each[days]), prepend=-1) != 0 for each in labels], axis=0)
+        starts, systematic = np.flatnonzero(changes), systematic_sd(errors)[days]
+        random = errors.sd[days] ** 2 - (0 if errors.lasting is None else systematic**2)
+        systematic = np.add.reduceat(self.weights[days] * systematic, starts)
+        sd = np.sqrt(np.add.reduceat(self.weights[days] ** 2 * random.clip(0), starts) + systematic**2)
+        basis, hour = (None if each is None else each[days[starts]] for each in (errors.basis, errors.hour))
+        return Errors(errors.dates[days[starts]], sd, systematic, basis, hour), period[days[starts]]
+
+    def variance(self, factors: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """Of sums of the periods' sums, each times its factor. `sums` numbers them, or is -1 for none."""
+        errors, period = self._runs
+        variance, labels = np.zeros(sums.max() + 1), sums[period]
+        found = errors.variance_of_sums(factors[period], labels)
+        variance[: len(found)] = found
+        variance[labels[(labels >= 0) & np.isnan(errors.sd)]] = np.nan  # as from a single draw
+        return variance
+
+    def series(self) -> np.ndarray:
+        count = len(self.periods)
+        if not self._days.size:
+            return np.full((STATION_ROWS, count), np.nan)
+        errors, period = self._runs
+        labels, sizes = groups(errors.dates, errors.basis, errors.hour), systematic_sd(errors)
+        cell, by_time_of_day = labels["habit"] * count + period, np.zeros(len(TIMES_OF_DAY) * count)
+        for term in ("habit", "basis", "season"):  # those that come back every year
+            span = labels[term].max() + 1
+            sums = np.bincount(cell * span + labels[term], sizes, len(by_time_of_day) * span)
+            by_time_of_day += fitted(f"lasting_by_{term}") * (sums.reshape(-1, span) ** 2).sum(axis=1)
+        of_site = np.sqrt(fitted("lasting_by_site")) * np.bincount(period, sizes, count)
+        sd = np.sqrt(self.variance(np.ones(count), np.arange(count)))
+        rows = np.vstack([*self.levels, sd, of_site, np.sqrt(by_time_of_day).reshape(-1, count)])
+        return np.where(self.complete, rows, np.nan)
 
 
 def random_variance(series: np.ndarray) -> np.ndarray:

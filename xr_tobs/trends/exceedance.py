@@ -27,20 +27,18 @@ class Rounding:
 
     def __init__(self, years: np.ndarray, recorded: np.ndarray) -> None:
         """`years` numbers the days' years from 0."""
-        known, count = np.isfinite(recorded), years[-1] + 1
-        distinct, which = np.unique(recorded[known], return_inverse=True)
-        year = years[known]
-        days, self.step, self.origin = np.bincount(year, minlength=count), np.zeros(count), np.zeros(count)
-        pairs = np.unique(year * len(distinct) + which)
-        varied = np.bincount(pairs // max(len(distinct), 1), minlength=count) >= _FEWEST_DISTINCT
-        for step, origin, leeway in reversed(_STEPS):
-            off = np.abs((distinct - origin + step / 2) % step - step / 2)
-            fits = varied & (np.bincount(year, (off <= leeway)[which], count) >= _LEAST_SHARE_ON_STEPS * days)
-            self.step[fits], self.origin[fits] = step, origin
-        self.step, self.origin = self.step[years], self.origin[years]
-        self._in_tenths = (
-            bool(np.mean(np.abs(distinct - distinct.round(1)) < _TIE) > 0.5) if known.any() else False
-        )
+        steps = np.zeros((years[-1] + 1, 2))
+        pieces = np.split(recorded, np.flatnonzero(np.diff(years)) + 1)
+        found = [np.unique(each[np.isfinite(each)], return_counts=True) for each in pieces]
+        year = np.repeat(np.unique(years), [len(values) for values, _ in found])
+        values, days = (np.concatenate(each) for each in zip(*found, strict=True))
+        varied = np.bincount(year, minlength=len(steps)) >= _FEWEST_DISTINCT
+        for step, origin, slack in reversed(_STEPS):
+            on_step = np.abs((values - origin + step / 2) % step - step / 2) <= slack
+            surplus = np.bincount(year, days * (on_step - _LEAST_SHARE_ON_STEPS), len(steps))
+            steps[varied & (surplus >= 0)] = step, origin
+        self.step, self.origin = steps[years].T
+        self._in_tenths = 2 * days[np.abs(values - values.round(1)) < _TIE].sum() > days.sum()
 
     def limits(self, threshold: np.ndarray, sign: int) -> tuple[np.ndarray, np.ndarray]:
         """For each day: what a written value must pass to count, and what an unrounded temperature must.
@@ -92,7 +90,7 @@ def exceedances(extreme: Extreme, years: np.ndarray, threshold: np.ndarray, sign
     written, unrounded = Rounding(years, extreme.recorded).limits(threshold, sign)
     mean, recorded = sign * extreme.corrected, sign * extreme.recorded
     chance = (mean > written) + 0 * mean + lacking
-    days = np.flatnonzero((errors.sd > _TIE) & (np.abs(mean - unrounded) < 8 * errors.sd + 4 * _SCALE))
+    days = np.flatnonzero((errors.sd > _TIE) & (np.abs(mean - unrounded) < 5 * errors.sd + 3 * _SCALE))
 
     calendar = (errors.dates - errors.dates[0]).astype(int) + 1
     trusted = np.full(calendar[-1] + 2, np.nan)

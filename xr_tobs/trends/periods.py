@@ -138,6 +138,12 @@ class Periods:
         return self._holding(self.dates)
 
     @cached_property
+    def month_of_day(self) -> np.ndarray:
+        """Each date's month, counted from the first."""
+        months = self.dates.astype("M8[M]").astype(int)
+        return months - months[0]
+
+    @cached_property
     def year_of_day(self) -> np.ndarray:
         """Each date's calendar year, counted from the first."""
         years = self.dates.astype("M8[Y]").astype(int)

@@ -16,21 +16,18 @@ from xr_tobs.normalise.names import listing
 from xr_tobs.trends import calls
 from xr_tobs.trends.anomalies import COMPONENTS, Baseline, Stations, average
 from xr_tobs.trends.by_period import COUNTED, ByPeriod, refuse_rules, stored
-from xr_tobs.trends.estimates import STATION_ROWS, SYSTEMATIC, midpoint, weighted_sums
+from xr_tobs.trends.estimates import STATION_ROWS, SYSTEMATIC, midpoint
 from xr_tobs.trends.periods import Periods
 from xr_tobs.trends.records import Corrected, Place
 from xr_tobs.trends.regions import Places, ids_by_position
-from xr_tobs.trends.statistics import MIDRANGE, Rules, series_names
+from xr_tobs.trends.statistics import MIDRANGE, Rules, series_names, weighted
 
 _ROWS = SYSTEMATIC.start + COMPONENTS
 
 
 def station_means(place: Place, periods: Periods, rules: Rules) -> list[np.ndarray]:
     """A series for each extreme."""
-    return [
-        weighted_sums(extreme, periods.weights(extreme.usable(rules.omit_doubtful), rules.gaps), periods)
-        for extreme in place.extremes.values()
-    ]
+    return [each.series() for each in weighted(place, periods, rules).values()]
 
 
 def _averages(

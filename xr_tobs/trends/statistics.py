@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from xr_tobs.trends import slopes
+from xr_tobs.trends.estimates import Weighted
 from xr_tobs.trends.periods import Gaps, Periods
-from xr_tobs.trends.records import EXTREMES, Extreme, Place
+from xr_tobs.trends.records import EXTREMES, Place
 
 MIDRANGE = "tasmean"
 
@@ -82,49 +83,40 @@ def series_names(extremes: Sequence[str]) -> list[str]:
 class Series:
     """The means of one extreme, or the midpoints between those of both."""
 
-    def __init__(self, periods: Periods, parts: list[tuple[Extreme, np.ndarray]], rules: Rules) -> None:
-        """Each part is an extreme and its days' weights."""
+    def __init__(self, periods: Periods, parts: list[Weighted], rules: Rules) -> None:
         self.periods, self.parts, self._rules = periods, parts, rules
-        self.complete = np.all([periods.total(weights) > 0 for _, weights in parts], axis=0)
-
-    def mean_of(self, *daily: np.ndarray) -> np.ndarray:
-        """Of other daily values, one array for each part, on the same days."""
-        pairs = zip(self.parts, daily, strict=True)
-        totals = [self.periods.total(weights * np.where(weights > 0, own, 0)) for (_, weights), own in pairs]
-        return np.where(self.complete, np.mean(totals, axis=0), np.nan)
+        self.complete = np.all([part.complete for part in parts], axis=0)
+        self._extremes = [part.extreme for part in parts]
 
     def _correction_sd(self, factors: np.ndarray, sums: np.ndarray) -> np.ndarray:
         """Of sums of the complete periods' means, each times its factor; `sums` numbers them from 0.
 
         The errors of the maximum and of the minimum are taken as independent.
         """
-        factor, which = np.zeros(len(self.periods) + 1), np.full(len(self.periods) + 1, -1)
-        factor[:-1][self.complete], which[:-1][self.complete] = factors, sums
-        variance = np.zeros(sums[-1] + 1)
-        for extreme, weights in self.parts:
-            labels = np.where(weights > 0, which[self.periods.of_day], -1)
-            variance += extreme.errors.variance_of_sums(weights * factor[self.periods.of_day], labels)
-            variance[labels[(labels >= 0) & np.isnan(extreme.errors.sd)]] = np.nan  # as from a single draw
-        return np.sqrt(variance) / len(self.parts)
+        factor, which = np.zeros(len(self.periods)), np.full(len(self.periods), -1)
+        factor[self.complete], which[self.complete] = factors, sums
+        return np.sqrt(np.sum([part.variance(factor, which) for part in self.parts], axis=0)) / len(
+            self.parts
+        )
 
     def _levels(self) -> tuple[np.ndarray, np.ndarray]:
-        corrected = self.mean_of(*(extreme.corrected for extreme, _ in self.parts))
-        return corrected, self.mean_of(*(extreme.recorded for extreme, _ in self.parts))
+        corrected, recorded = np.mean([part.levels for part in self.parts], axis=0)
+        return corrected, recorded
 
     def _doubtful_days(self) -> np.ndarray:
-        return self.periods.total(np.any([extreme.doubtful for extreme, _ in self.parts], axis=0))
+        return self.periods.total(np.any([extreme.doubtful for extreme in self._extremes], axis=0))
 
     def means(self) -> Means:
         (corrected, recorded), sd = self._levels(), np.full(len(self.periods), np.nan)
         if count := int(self.complete.sum()):
             sd[self.complete] = self._correction_sd(np.ones(count), np.arange(count))
-        usable = np.all([extreme.usable(self._rules.omit_doubtful) for extreme, _ in self.parts], axis=0)
+        usable = np.all([extreme.usable(self._rules.omit_doubtful) for extreme in self._extremes], axis=0)
         days = self.periods.total(usable)
         return Means(corrected, recorded, corrected - recorded, sd, days, self._doubtful_days())
 
     def left_out(self) -> np.ndarray:
         """The periods without a mean, from the place's first value to its last."""
-        values = [np.isfinite(extreme.recorded) for extreme, _ in self.parts]
+        values = [np.isfinite(extreme.recorded) for extreme in self._extremes]
         read = self.periods.total(np.any(values, axis=0)) > 0
         return np.maximum.accumulate(read) & np.maximum.accumulate(read[::-1])[::-1] & ~self.complete
 
@@ -139,11 +131,16 @@ class Series:
         return fitted_trend(years, corrected, recorded, correction, level, *counts[1:])
 
 
-def series_of(place: Place, periods: Periods, rules: Rules) -> dict[str, Series]:
-    parts = {
-        name: (extreme, periods.weights(extreme.usable(rules.omit_doubtful), rules.gaps))
+def weighted(place: Place, periods: Periods, rules: Rules) -> dict[str, Weighted]:
+    """Each extreme, with the weights that make its sums means."""
+    return {
+        name: Weighted(extreme, periods.weights(extreme.usable(rules.omit_doubtful), rules.gaps), periods)
         for name, extreme in place.extremes.items()
     }
+
+
+def series_of(place: Place, periods: Periods, rules: Rules) -> dict[str, Series]:
+    parts = weighted(place, periods, rules)
     return {
         name: Series(periods, [parts[name]] if name in parts else list(parts.values()), rules)
         for name in series_names(list(parts))

@@ -33,6 +33,20 @@ function sortBy(table, heading) {
   const body = document.createElement("tbody");
   for (const { row } of rows) body.append(row);
   table.tBodies[0].replaceWith(body);
+  showRows(table);
+}
+
+// A long table shows its first rows, until the reader asks for all.
+let mostRows = 100;
+function showRows(table) {
+  const wanted = document.getElementById("find").value.trim().toLowerCase();
+  let matches = 0;
+  for (const row of Array.from(table.tBodies[0].rows)) {
+    row.hidden = !row.textContent.toLowerCase().includes(wanted) || ++matches > mostRows;
+  }
+  const more = document.getElementById("more");
+  more.hidden = matches <= mostRows;
+  more.textContent = `These are the first ${mostRows}. Show all ${matches.toLocaleString("en")} stations`;
 }
 
 const table = document.getElementById("table");
@@ -45,10 +59,12 @@ if (table) {
   }
   const find = document.getElementById("find");
   find.parentElement.hidden = false;
-  find.addEventListener("input", () => {
-    const wanted = find.value.trim().toLowerCase();
-    for (const row of Array.from(table.tBodies[0].rows)) row.hidden = !row.textContent.toLowerCase().includes(wanted);
+  find.addEventListener("input", () => showRows(table));
+  document.getElementById("more").addEventListener("click", () => {
+    mostRows = Infinity;
+    showRows(table);
   });
+  showRows(table);
 }
 addEventListener("hashchange", showChosen);
 showChosen();
