@@ -1,0 +1,1 @@
+"""The whole US Historical Climatology Network, corrected: what docs/ushcn.md reports."""
