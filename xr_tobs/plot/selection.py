@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_tobs.conventions.clock import ZONES_SINCE, zone
+from xr_tobs.conventions.clock import from_hours, to_hours, utc_to_clock, zone
 from xr_tobs.correction.calls.fits import daily_of
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format
@@ -98,21 +98,26 @@ def daily_companion(other: Any, own: xr.Dataset, argument: str) -> xr.Dataset:
     return only_station(daily_of(other), own, argument)
 
 
-def clock_of(ds: xr.Dataset) -> tzinfo:
-    """One station's clock at the first of its times; UTC if it has none. See `clock_to_utc` on 1970."""
+def _clock(ds: xr.Dataset) -> tuple[float, str]:
+    """One station's `utc_offset` and `timezone`; UTC if it has neither."""
     offset = float(ds["utc_offset"]) if "utc_offset" in ds else np.nan
     name = ids_of(ds["timezone"])[0] if "timezone" in ds else ""
-    early = np.isfinite(offset) and "time" in ds and (ds["time"].values < ZONES_SINCE).any()
-    if name not in ("", "nan") and not early:
+    return (offset, name) if name not in ("", "nan") else (float(np.nan_to_num(offset)), "")
+
+
+def clock_of(ds: xr.Dataset) -> tzinfo:
+    """One station's zone if it follows that at all its times, and otherwise its offset at the first."""
+    offset, name = _clock(ds)
+    hours = to_hours(ds["time"].values).ravel() if "time" in ds else np.empty(0)
+    local = utc_to_clock(hours, offset, name)
+    if name and (local == utc_to_clock(hours, np.nan, zone(name).key)).all():
         return zone(name)
-    return timezone(timedelta(hours=offset)) if np.isfinite(offset) else UTC
+    return timezone(timedelta(seconds=round(3600 * (local[0] - hours[0] if name else offset))))
 
 
 def local_times(ds: xr.Dataset) -> pd.DatetimeIndex:
     """Each time on the station's clock as it then was."""
-    utc, early = pd.DatetimeIndex(ds["time"].values, tz=UTC), ds["time"].values < ZONES_SINCE
-    before, since = (utc.tz_convert(clock_of(part)).tz_localize(None) for part in (ds, ds.isel(time=~early)))
-    return before.where(early, since)
+    return pd.DatetimeIndex(from_hours(utc_to_clock(to_hours(ds["time"].values), *_clock(ds))))
 
 
 def midnight_last(ds: xr.Dataset) -> xr.Dataset:
