@@ -1,4 +1,4 @@
-"""docs/ushcn.md and its figures. Its words are in page.md beside this file, and its numbers come from here."""
+"""docs/ushcn.md and its figures: the words are in page.md, and the numbers come from here."""
 
 from dataclasses import asdict
 from pathlib import Path

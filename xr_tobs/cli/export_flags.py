@@ -1,6 +1,7 @@
 """The flags of ``xr-tobs export``."""
 
 from argparse import ArgumentParser
+from typing import Any
 
 from xr_tobs.cli.values import number
 
@@ -18,6 +19,6 @@ def add_export_flags(parser: ArgumentParser) -> None:
     add("--start", type=number(int, 1678, 2261), metavar="YEAR", help="the first year")
     add("--end", type=number(int, 1678, 2261), metavar="YEAR", help="the last year")
     add("--doubtful", choices=("keep", "omit"), help="omit writes doubtful days as missing (default: keep)")
-    gaps = {"type": number(int, 0), "metavar": "N"}
+    gaps: dict[str, Any] = {"type": number(int, 0), "metavar": "N"}
     add("--max-missing-days", **gaps, help="that a month with a mean may lack (default: 10)")
     add("--max-gap-days", **gaps, help="that it may lack in a row (default: 4)")

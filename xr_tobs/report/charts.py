@@ -116,7 +116,7 @@ def region_charts(region: Region) -> list[Chart]:
     }
     return [
         charts.before_and_after(
-            title, region.main, main.series[[RECORDED, CORRECTED]], region.trends[region.main]
+            title, region.main, [main.series[RECORDED], main.series[CORRECTED]], region.trends[region.main]
         ),
         charts.with_bands(changes),
         charts.numbers("Stations in the mean", {"used": main.stations}, 60),

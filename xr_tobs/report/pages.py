@@ -210,7 +210,7 @@ def _together(rows: list[Row], years: Periods, grid: bool) -> dict[str, Any]:
         [(np.nan, np.nan) if row.guessed else (row.lat, row.lon) for row in read], (-1, 2)
     ).T
     region = network.region_of([row.annual or {} for row in read], years, lat, lon, grid, LEVEL)
-    used = region.averages[region.main].used if region else []
+    used = region.averages[region.main].used if region else np.zeros(0)
     inside = {row.anchor for row, kept in zip(read, used, strict=False) if kept}
     shares = network.observer_shares([row.readings for row in read if row.readings is not None])
     return {

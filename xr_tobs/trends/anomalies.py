@@ -21,7 +21,7 @@ from xr_tobs.trends.estimates import (
 )
 from xr_tobs.trends.periods import Periods
 
-# The share of its error variance that a station has in common with others, from benchmarks/shared_error.py.
+# The share of its error variance that a station has in common with others, from benchmarks/summaries.py.
 SHARED_VARIANCE = 0.3
 USUAL_BASELINE = 1961, 1990
 BOX_DEGREES = 2.5, 3.5  # of latitude and of longitude: NOAA's grid for the USHCN (Shen et al. 2012)
@@ -140,8 +140,8 @@ def _anomalies(network: np.ndarray, stations: Stations, inside: np.ndarray, leas
     overall, others = _mean(anomalies, known, 0)[0], np.flatnonzero(based & placed)
     lacking = np.flatnonzero(~based & present.any(axis=1))
     if others.size and lacking.size:
-        here = np.nan_to_num([stations.lat[lacking], stations.lon[lacking]])
-        near = others[nearest(*here, stations.lat[others], stations.lon[others], _REFERENCES)[1]]
+        lat, lon = np.nan_to_num([stations.lat[lacking], stations.lon[lacking]])
+        near = others[nearest(lat, lon, stations.lat[others], stations.lon[others], _REFERENCES)[1]]
     for k, station in enumerate(lacking):
         reference = overall
         if others.size and placed[station]:

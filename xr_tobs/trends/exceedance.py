@@ -17,7 +17,7 @@ _FAHRENHEIT = 1 / 1.8
 _STEPS = ((1.0, 0.0, _TIE), (_FAHRENHEIT, -32 * _FAHRENHEIT, 0.05), (0.5, 0.0, _TIE), (0.1, 0.0, _TIE))
 _LEAST_SHARE_ON_STEPS, _FEWEST_DISTINCT = 0.95, 8
 # The Weibull distribution of a departure from the recorded value: its shape, and its usual scale in °C. Both
-# were chosen to match draws at 20 US airports; `python -m benchmarks.counts` scores them at other stations.
+# were chosen to match draws at 20 US airports; `python -m benchmarks.summaries` scores them at hundreds.
 _SHAPE, _SCALE = 1.5, 1.5
 _MEAN, _MEAN_SQUARE = gamma(1 + 1 / _SHAPE), gamma(1 + 2 / _SHAPE)
 
