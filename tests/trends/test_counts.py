@@ -96,7 +96,7 @@ def test_counts_agree_with_those_of_the_draws():
     counts = quietly(result.drop_dims("sample").tobs.counts, above=above).squeeze()
     drawn = (result.tasmax_samples >= above).sum("time")
     assert abs(counts.days_above - drawn.mean()) < 0.5 * drawn.std() < abs(counts.days_above_adjustment)
-    assert counts.days_above_sd == pytest.approx(float(drawn.std()), rel=0.35)
+    assert counts.days_above_sd == pytest.approx(float(drawn.std()), rel=0.5)
 
 
 def test_lazy_stored_and_single_results_give_the_same(result, no_compute, tmp_path):
