@@ -49,6 +49,7 @@ class Frame:
     window: Window
     padding: tuple[int, int]  # how many of its dates lie before and after the record
     time: np.ndarray  # of the hourly columns
+    columns: slice  # its dates, among those of the task
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,8 @@ def pick(block: Block, name: str) -> np.ndarray:
 def assemble(layout: Layout, *blocks: Block) -> np.ndarray:
     """Where windows overlap, each has values only on its own side of the reading at which they join."""
     parts = [block[layout.name] for block in blocks]
+    if len(parts) == 1 and layout.offsets == [0] and parts[0].shape[-1] == layout.length:
+        return parts[0].astype(layout.output.dtype, copy=False)
     chunk = np.full((*parts[0].shape[:-1], layout.length), layout.output.fill, layout.output.dtype)
     for part, offset in zip(parts, layout.offsets, strict=True):
         own = part[..., max(-offset, 0) : layout.length - offset]

@@ -101,6 +101,10 @@ class Job(ABC):
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         """Fill in ``outcome``, whose arrays start as ``start`` made them."""
 
+    def is_quick(self, daily_neighbours: bool) -> bool:
+        """Whether a year without hourly data takes milliseconds. The outputs must then run along the dates."""
+        return False
+
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
         """Fill in ``outcome`` with no model of the hourly temperatures, if that can be done, and say so."""
         return False

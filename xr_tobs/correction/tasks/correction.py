@@ -138,6 +138,9 @@ class Correction(Job):
             return None
         return Direct.of(scene, self.sampling, courses, spans)
 
+    def is_quick(self, daily_neighbours: bool) -> bool:
+        return self.sampling.direct
+
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
         if scene.has_hourly:
             return False

@@ -43,6 +43,9 @@ class HourLikelihood(Job):
         outcome.arrays["evidence"][:] = evidence.by_state[core].T
         outcome.arrays["kind"][:], outcome.arrays["lag"][:] = evidence.kind[core], evidence.lag[core]
 
+    def is_quick(self, daily_neighbours: bool) -> bool:
+        return not daily_neighbours
+
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
         if scene.has_hourly or scene.hourly_only or len(scene.daily_neighbours):
             return False
