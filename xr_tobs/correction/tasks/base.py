@@ -106,7 +106,7 @@ class Job(ABC):
         return False
 
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
-        """Fill in ``outcome`` with no model of the hourly temperatures, if that can be done, and say so."""
+        """Fill in ``outcome`` with no model of the hourly temperatures, if that can be done."""
         return False
 
     def _run_with_prior(self, scene: Scene, outcome: Outcome, check: bool) -> None:

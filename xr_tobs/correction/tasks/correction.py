@@ -56,11 +56,16 @@ class Correction(Job):
 
     def _unchanged(self, scene: Scene) -> np.ndarray:
         """Shape (days, 2): the values whose new window is the old one, and which so need no model."""
-        record = scene.record
-        same = np.isfinite(record.values[:, :AT_OBS]) & (scene.new_habit is not None)
-        spans = self._spans(scene) if same.any() else None
-        for habit, _ in record.habit.courses(1) if spans is not None else ():
-            same &= (np.abs(habit.windows(record.dates) - spans) < 1e-4).all(axis=-1).T
+        record, same = scene.record, np.isfinite(scene.record.values[:, :AT_OBS])
+        if scene.new_habit is None:
+            return np.zeros_like(same)
+        ends = record.readings(record.habit.ends.reshape(-1, len(same)))
+        if not (
+            np.abs(ends[:, None] - scene.new_habit.readings(record.dates, scene.new_habit.ends)) < 1e-4
+        ).any():
+            return np.zeros_like(same)
+        for habit, _ in record.habit.courses(1):
+            same &= (np.abs(habit.windows(record.dates) - self._spans(scene)) < 1e-4).all(axis=-1).T
             same &= (habit.dating == Dating.AS_WRITTEN)[:, None]
         return same
 
