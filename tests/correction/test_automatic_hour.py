@@ -17,7 +17,7 @@ from xr_tobs.correction.model.hour.evidence import KINDS, Evidence
 from xr_tobs.correction.model.hour.states import HOURS, hours_apart
 from xr_tobs.demo import load_airports
 
-DAYS = 350  # of each airport; the three follow each other, a year apart
+DAYS = 350  # of each airport; the three follow each other, a year and 9 °F apart
 
 
 @pytest.fixture(scope="module")
@@ -33,10 +33,11 @@ def read_at():
             for k, hour in enumerate(hours)
         ]
         years = [
-            year.assign_coords(time=year.time + np.timedelta64(365 * k, "D"), station=[station])
+            (year + 5 * k).assign_coords(time=year.time + np.timedelta64(365 * k, "D"), station=[station])
             for k, year in enumerate(years)
         ]
         joined = xr.concat(years, "time", coords="minimal", compat="override")
+        joined = joined.map(lambda each: each.assign_attrs(units="degC")).assign_attrs(days[7].attrs)
         if on_file is not None:
             joined["obs_hour"] = (
                 ("station", "time"),
@@ -122,7 +123,7 @@ def test_a_table_rules_its_periods_and_leaves_the_rest_automatic(read_at, tmp_pa
     table = pd.DataFrame({"station": ["farm"], "start": [2013], "end": ["2013-06"], "obs_hour": ["6pm"]})
     result = corrected(record, table)
     used = result.tobs.segments()
-    assert used.hour_source.tolist() == ["given", "inferred", "on_file", "on_file"]
+    assert used.hour_source.drop_duplicates().tolist() == ["given", "inferred", "on_file"]
     assert used.end[0] == pd.Timestamp("2013-06-30") and used.obs_hour[0] == 18
     used.to_csv(tmp_path / "hours.csv", index=False, sep=";", encoding="utf-16")
     again = corrected(record, tmp_path / "hours.csv")

@@ -7,8 +7,8 @@ import xarray as xr
 from tests.correction.helpers import EXTREMES, fitted, network, quietly, rmse, thermometer
 from xr_tobs import ConvergenceWarning, DataWarning, InputError
 from xr_tobs.correction.model.flags import Status
-from xr_tobs.correction.tasks.notes import LONGEST_REASON
 from xr_tobs.correction.tasks.correction import Correction
+from xr_tobs.correction.tasks.notes import LONGEST_REASON
 from xr_tobs.sampling import gibbs
 
 

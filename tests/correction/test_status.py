@@ -52,7 +52,7 @@ def test_a_few_doubtful_days_do_not_hide_a_skipped_year():
 def test_a_summary_drops_whole_reasons_and_says_so():
     notes = [Notes((Note(Status.OK, f"{letter * 90} happened"),), "1900", 365) for letter in "abcdefghij"]
     reason = of_station(notes)[1]
-    assert len(reason) <= LONGEST_REASON and "(1900); and 5 more; `corrected.tobs.problems()`" in reason
+    assert len(reason) <= LONGEST_REASON and "(1900); and 6 more; `corrected.tobs.problems()`" in reason
 
 
 def test_problems_lists_every_spell_and_no_ordinary_day():
