@@ -175,7 +175,7 @@ def _figure(fit: xr.Dataset, results: dict[str, xr.Dataset], truth: xr.Dataset, 
 
 
 def run(output_dir: str | os.PathLike[str] = ".", overwrite: bool = False) -> tuple[Path, Path]:
-    """Correct LaGuardia from 17:00 to midnight, with neighbours and without, and print the errors.
+    """Correct LaGuardia from 17:00 to midnight, without neighbours and with them, and print the errors.
 
     It writes xr_tobs_demo.nc, the figure xr_tobs_demo.png and the report xr_tobs_demo.html, and returns the
     first two. If a name is taken, all get a number, so that no file is replaced unless `overwrite` asks.
@@ -187,15 +187,15 @@ def run(output_dir: str | os.PathLike[str] = ".", overwrite: bool = False) -> tu
     others = " and ".join(neighbours["station"].values)
     print(
         f"Withholding {WITHHELD}'s hourly readings of 2013, but for the extremes read at {HOUR}:00.\n"
-        f"Correcting these to midnight, with {others} as neighbours and then with none.\n"
-        "The first run compiles the numerical code, so it is slower than later runs.\n\n"
+        f"Correcting these to midnight, first with no neighbours and then with {others}.\n\n"
         f"Errors against {WITHHELD}'s true midnight extremes, in °C:\n",
         flush=True,
     )
     record, truth = readings.tobs.to_daily(HOUR).drop_vars("obs_hour"), readings.tobs.to_daily(24)
-    fit, results = record.tobs.fit_gp(neighbours), {}
-    for title, each in ((f"With {others}", fit), ("From the record alone", record.tobs.fit_gp())):
-        results[title] = each.tobs.correct(hour=HOUR, to=24, seed=0)
+    results = {}
+    for title, around in (("From the record alone", None), (f"With {others}", neighbours)):
+        fit = record.tobs.fit_gp(around)
+        results[title] = fit.tobs.correct(hour=HOUR, to=24, seed=0)
         print(f"{_error_table(title, results[title], truth)}\n", flush=True)
     chances = fit.tobs.infer_hour()["probability"].isel(station=0)
     print(
@@ -204,7 +204,7 @@ def run(output_dir: str | os.PathLike[str] = ".", overwrite: bool = False) -> tu
         flush=True,
     )
 
-    figure, corrected = _figure(fit, results, truth, readings), next(iter(results.values()))
+    figure, corrected = _figure(fit, results, truth, readings), results[title]
     write_netcdf(corrected, netcdf, overwrite=overwrite)
     corrected.tobs.report(report, overwrite=overwrite)
     with whole_file(picture) as partial:

@@ -102,7 +102,7 @@ class Job(ABC):
         """Fill in ``outcome``, whose arrays start as ``start`` made them."""
 
     def is_quick(self, daily_neighbours: bool) -> bool:
-        """Whether a year without hourly data takes milliseconds. The outputs must then run along the dates."""
+        """Whether a year without hourly data takes milliseconds. The outputs must then be by date."""
         return False
 
     def run_without_prior(self, scene: Scene, outcome: Outcome) -> bool:
