@@ -37,16 +37,9 @@ records = records.drop_vars("utc_offset", errors="ignore").assign_coords(timezon
 daily = records.sel(station=[STATION])
 fit = daily.tobs.fit_gp(daily_neighbours=records)
 
-# The time on file, unless there is none or the data rule it out; failing both, the next hour that is known.
-changes = fit.tobs.detect_changes(prior="file").squeeze("station")
-print(
-    changes.tobs.segments()[["start", "end", "obs_hour", "dating", "obs_hour_on_file"]].to_string(index=False)
-)
-on_file = changes.obs_hour_on_file.where(~changes.disagrees_with_file)
-hours = on_file.fillna(changes.obs_hour).to_series().bfill().ffill().to_xarray()
-hours = hours.assign_coords(dating=changes.dating.variable)
-
-midnight = fit.tobs.correct(hour=hours, to="midnight", seed=0)
+# The time on file is used, unless there is none or the data rule it out.
+midnight = fit.tobs.correct(seed=0)
+print(midnight.tobs.segments().drop(columns="station").to_string(index=False))
 xr_tobs.write_netcdf(midnight, "whole_record.nc", overwrite=True)
 
 print(f"Corrected {midnight.tasmax.count():d} of {midnight.tasmax_recorded.count():d} days")

@@ -12,6 +12,8 @@ from xr_tobs.conventions.clock import clock_to_utc, reading_times, standard_offs
 from xr_tobs.conventions.default_clocks import default_clock
 from xr_tobs.conventions.zones import clock_named, to_utc
 from xr_tobs.errors import InputError
+from xr_tobs.normalise import as_daily
+from xr_tobs.normalise.stations import with_plain_zones
 
 PLACES = {
     "Lubbock": (33.6, -101.9),
@@ -135,3 +137,19 @@ def test_local_times_on_a_clock_that_lists_its_daylight_time():
     assert (to_utc(wall, name) - wall).astype("m8[h]").astype(int).tolist() == [6, 5]
     assert clock_named(name)[1] == name and standard_offset(np.nan, name) == -6
     assert np.isnan(reading_times(np.array(["NaT"], "M8[ns]"), 7, np.nan, name)).all()
+
+
+@pytest.mark.parametrize(("station", "zone"), [("USC00040001", "America/Los_Angeles"), ("USW00026617", "")])
+def test_a_results_timezone_is_a_plain_name_and_its_clock_survives(station, zone):
+    lat, lon = (36.8, -119.7) if zone else (64.5, -165.4)
+    values = ("station", "time"), [[20.0, 21.0]], {"units": "degC"}
+    places = {"station": [station], "lat": ("station", [lat]), "lon": ("station", [lon])}
+    record = xr.Dataset(
+        {"tasmax": values}, places | {"time": np.array(["1955-07-01", "1955-07-02"], "M8[ns]")}
+    )
+    full = as_daily(record, need=())
+    plain = with_plain_zones(full)
+    assert plain.timezone.item() == zone != full.timezone.item()
+    assert as_daily(plain, need=()).timezone.item() == full.timezone.item()
+    assert as_daily(plain.tobs.standardise(clock=-5), need=()).timezone.item() == ""
+    assert record.tobs.fit_gp().timezone.item() == zone

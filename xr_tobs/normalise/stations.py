@@ -14,12 +14,14 @@ from xr_tobs.conventions.clock import ZONES_SINCE, standard_offset, zone
 from xr_tobs.conventions.default_clocks import default_clock
 from xr_tobs.conventions.limits import known_places
 from xr_tobs.conventions.units import to_metres
+from xr_tobs.conventions.zone_history import split_name
 from xr_tobs.conventions.zones import MOST_OFFSET, clock_named, offset_hours, zone_at
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import names
 from xr_tobs.normalise.arrays import labels
 from xr_tobs.normalise.layout import Layout
 
+CLOCK_HISTORY = "clock_history"
 _PLANNING_COORDS = ("first_time", "last_time", "gridded")
 
 
@@ -164,6 +166,31 @@ def with_zones(coords: dict[str, xr.Variable], start: np.datetime64 = ZONES_SINC
     return coords | {name: xr.Variable("station", values) for name, values in clocks.items()}
 
 
+def with_plain_zones(ds: xr.Dataset) -> xr.Dataset:
+    """For a result: ``timezone`` is an IANA name or empty, and `CLOCK_HISTORY` has any fuller name."""
+    if "timezone" not in ds.coords or (zones := ds.variables["timezone"]).chunks is not None:
+        return ds
+    given = zones.values.astype(str)
+    plain = np.vectorize(_plain_zone, otypes=[object])(given).astype(str)
+    if (plain == given).all():
+        return ds
+    about = {"long_name": "zone of the station's clock, with the years in which its daylight time was kept"}
+    history = xr.Variable(zones.dims, np.where(plain == given, "", given), about)
+    return ds.assign_coords({"timezone": xr.Variable(zones.dims, plain, zones.attrs), CLOCK_HISTORY: history})
+
+
+def _plain_zone(name: str) -> str:
+    zone_name, years = split_name(name)
+    return "" if years == () else zone_name
+
+
+def full_zone(offset: float, timezone: str, history: str) -> str:
+    """Undo `with_plain_zones` for one station, unless its clock has been changed since."""
+    if split_name(history)[1] is None or _plain_zone(history) != timezone:
+        return timezone
+    return history if offset == standard_offset(np.nan, history) else timezone
+
+
 def in_standard_time(ds: xr.Dataset) -> xr.Dataset:
     """A normalised Dataset with each station's clock set to its standard time."""
     clocks = zip(ds["utc_offset"].values, ds["timezone"].values, strict=True)
@@ -223,6 +250,9 @@ def station_coords(ds: xr.Dataset, layout: Layout) -> dict[str, xr.Variable]:
         elevation = to_metres(elevation, height, ds.variables[height].attrs.get("units"))
     offset, timezone = _clocks(column("utc_offset", np.nan), column("timezone", ""))
     _check_clocks(offset, timezone, ids)
+    if CLOCK_HISTORY in beside:
+        history = as_text(per_station(ds, layout, CLOCK_HISTORY))
+        timezone = np.array(list(map(full_zone, offset, timezone.tolist(), history.tolist())), str)
     coords = {
         "station": xr.Variable("station", ids),
         "lat": xr.Variable("station", lat, {"units": "degrees_north"}),
@@ -232,6 +262,7 @@ def station_coords(ds: xr.Dataset, layout: Layout) -> dict[str, xr.Variable]:
         "timezone": xr.Variable("station", timezone),
     }
     used = {*coords, *source.values(), *layout.space, id_name, layout.lat, layout.lon, "obs_hour", "time"}
+    used.add(CLOCK_HISTORY)
     for key in {*ds.coords, *_PLANNING_COORDS} & set(beside) - used:
         variable = ds.variables[key]
         if layout.time_dim in variable.dims or (layout.space and not variable.dims and key != "gridded"):
