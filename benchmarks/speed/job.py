@@ -84,7 +84,7 @@ def _words(flags: str, hour: object = "infer") -> list[str]:
     return f"correct target {flags} --hour {hour} {rest}".split()
 
 
-def _script(words: list[str], folder: str) -> float:
+def script_seconds(words: list[str], folder: str) -> float:
     """CPU seconds of the installed script, with numba's cache in the folder."""
     paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTHONPATH": os.pathsep.join(paths)}
@@ -101,7 +101,7 @@ def start() -> None:
         write_files(Path(folder), YEARS[-1:])
         year = _words("--hourly hourly", HOUR)
         commands = {"xr-tobs --help": ["--help"], "the first xr-tobs correct": year, "the same again": year}
-        seconds = {name: _script(words, folder) for name, words in commands.items()}
+        seconds = {name: script_seconds(words, folder) for name, words in commands.items()}
     show(
         "One station-year with hourly neighbours",
         pd.Series(seconds, name="seconds").rename_axis("command").to_frame(),

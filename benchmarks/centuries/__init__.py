@@ -1,0 +1,1 @@
+"""Whole records, corrected with no options: the figures of docs/centuries.md."""
