@@ -146,6 +146,12 @@ class Manifest:
         return self.settings | ({"hour": "file"} if self.settings.get("hour", "") is None else {})
 
     @property
+    def former_defaults(self) -> dict[str, str]:
+        """Those of the run's settings that were the defaults before version 0.3."""
+        settings, former = self.current_settings, {"hour": "file", "sampler": "gibbs"}
+        return {} if self.sealed else {name: was for name, was in former.items() if settings.get(name) == was}
+
+    @property
     def from_first_release(self) -> bool:
         """That release knew only hourly neighbours, and its parts have no ``basis``."""
         return "require" not in self.settings

@@ -8,6 +8,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_tobs.conventions.arguments import kind_of_extremes, one_of
@@ -28,6 +29,7 @@ from xr_tobs.correction.calls.fits import (
     hourly_or_empty,
     network_of,
 )
+from xr_tobs.correction.calls.hour_periods import checked_periods, is_table
 from xr_tobs.correction.calls.records import EXCESS, REGION_DIMS, daily_of, excess_attribute
 from xr_tobs.correction.graph.inputs import NeighbourIndex
 from xr_tobs.correction.graph.regions import reach_km, region_centres
@@ -54,6 +56,7 @@ OPERATIONS = {
 SEED = 0
 OPEN_PERIODS = ("first_time", "last_time")
 BY_STATION_AND_DATE = "by station and date"
+BY_PERIOD = "by station and period"
 _SAMPLER_OPTIONS = ("chains", "warmup", "thin", "k", "epsilon")  # which are settings only where given
 _FIT_SETTINGS = ("kernel", "adaptive", "neighbours", "max_distance_km")
 _STATION_YEARS_A_PART = 256
@@ -67,6 +70,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):  # its tables by station and date are compared like the record
         parts = {key: BY_STATION_AND_DATE if np.ndim(v) == 2 else _plain(v) for key, v in value.items()}
         return ", ".join(f"{key}={part}" for key, part in parts.items())
+    if isinstance(value, pd.DataFrame):
+        return f"{BY_PERIOD}, digest {digest(value.to_csv(index=False, lineterminator=' '))}"
     if isinstance(value, xr.DataArray):
         return "digest " + digest(value, *(value[dim] for dim in value.dims))
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
@@ -120,10 +125,12 @@ def _with_coords_loaded(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords({name: v.compute() for name, v in ds.coords.variables.items() if v.chunks})
 
 
-def _hours_of(hour: Any, chosen: dict[str, list[int]]) -> Any:
+def _hours_of(hour: Any, chosen: dict[str, list[int]], ids: list[str]) -> Any:
     """The ``hour=`` or ``to=`` of some stations."""
+    if isinstance(hour, pd.DataFrame):
+        return hour[hour["station"].isin([ids[row] for row in chosen["station"]])]
     if isinstance(hour, Mapping):
-        return {key: _hours_of(each, chosen) for key, each in hour.items()}
+        return {key: _hours_of(each, chosen, ids) for key, each in hour.items()}
     if isinstance(hour, xr.DataArray) and "station" in hour.dims:
         hour = hour.isel(chosen)
         return hour.copy(data=da.asarray(hour.data))
@@ -157,7 +164,7 @@ class Plan:
         self.draws: frozenset[str] = frozenset()  # those of them that hold draws
         self._defaults, seed = _defaults(getattr(fit.tobs, operation)), arguments.get("seed")
         self.arguments: dict[str, Any] = self._defaults | arguments | {"seed": SEED if seed is None else seed}
-        self.given = set(arguments)
+        self.given = {name for name, value in arguments.items() if name != "hour" or value is not None}
         if one_of("require", self.arguments["require"], [None, "hourly"]):
             check_requirement(fit, self.daily, network_of(self.hourly), whole=True)
         self._align_arguments()
@@ -168,7 +175,9 @@ class Plan:
         for name in {"hour", "to"} & set(self.arguments):
             value = self.arguments[name]
             if value is None and name == "hour":
-                day_windows(None, self.daily)  # refuses a record without hours
+                self.arguments[name] = self._defaults[name]
+            elif name == "hour" and is_table(value):
+                self.arguments[name] = checked_periods(value, self.ids)
             elif isinstance(value, Mapping):
                 day = day_windows(value, self.daily)
                 tables = day.ends | {LENGTHS[extreme]: table for extreme, table in day.lengths.items()}
@@ -192,13 +201,16 @@ class Plan:
 
     def adopt_defaults(self, manifest: Manifest) -> None:
         """What the call leaves out stays as the run began, where another release had other defaults."""
-        settings = manifest.settings
+        settings = manifest.current_settings
         if settings["operation"] != self.operation:
             return
         if manifest.from_first_release:
             self._first_release, self.arguments["require"] = True, "hourly"
         if "to" not in self.given and settings.get("to") == 24 and "check_hour" not in settings:
             self.arguments["to"] = 24
+        for name, former in manifest.former_defaults.items():
+            if name not in self.given:
+                self.arguments[name] = former
         for name in self._defaults.keys() - settings.keys() - {"require"}:  # which that release lacked
             if _plain(self.arguments[name]) == _plain(self._defaults[name]):
                 del self.arguments[name]
@@ -216,6 +228,9 @@ class Plan:
                 vars(self).pop("neighbours_used", None)
         if self._first_release:
             self.neighbours_used = self._digested_by_first_release()
+
+    def is_default(self, name: str) -> bool:
+        return name in self._defaults and _plain(self.arguments[name]) == _plain(self._defaults[name])
 
     def _digested_by_first_release(self) -> np.ndarray:
         """The targets' nearest hourly stations in range, and the regions' nearest at any distance."""
@@ -262,7 +277,8 @@ class Plan:
 
     def daily_arrays(self) -> dict[str, Any]:
         """Everything on (station, time) that the result depends on."""
-        tables = {name: v for name, v in self.arguments.items() if name in ("hour", "to") and np.ndim(v) == 2}
+        hours = {name: self.arguments.get(name) for name in ("hour", "to")}
+        tables = {name: v for name, v in hours.items() if isinstance(v, xr.DataArray) and v.ndim == 2}
         if "hour" in tables and "dating" in tables["hour"].coords:
             tables["dating"] = tables["hour"]["dating"]
         for name in ("hour", "to"):
@@ -375,7 +391,7 @@ class Plan:
         near = serving(self.daily_neighbours, daily, self.max_km)
         piece = _in_rows(daily).assign(self._shared | as_daily_neighbours(near))
         arguments = dict(self.arguments)
-        arguments |= {name: _hours_of(arguments[name], chosen) for name in {"hour", "to"} & set(arguments)}
+        arguments |= {name: _hours_of(arguments[name], chosen, self.ids) for name in {"hour", "to"} & set(arguments)}
         result = getattr(piece.tobs, self.operation)(**arguments)
         if isinstance(to := self.arguments.get("to"), xr.DataArray | Mapping) or is_national(to):
             result["time_bnds"].data = self._dates_with_bounds["time_bnds"].data

@@ -6,7 +6,7 @@ from typing import Any
 from xr_tobs.errors import InputError
 from xr_tobs.normalise.names import listing
 from xr_tobs.runs.folder import Manifest
-from xr_tobs.runs.plan import BY_STATION_AND_DATE, Plan
+from xr_tobs.runs.plan import BY_PERIOD, BY_STATION_AND_DATE, Plan
 
 Digests = dict[str, dict[str, str]]  # by kind of data, and station
 
@@ -35,12 +35,19 @@ def _is_table(value: Any) -> bool:
     return BY_STATION_AND_DATE in str(value) or "digest " in str(value)
 
 
+def _is_automatic(hour: Any) -> bool:
+    """A table of periods is "auto" wherever it says nothing, so a run can gain one or lose it."""
+    return hour == "auto" or str(hour).startswith(BY_PERIOD)
+
+
 def _other_choices(plan: Plan, kept: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """The settings that the user chose otherwise. A table of hours is an input, and grows with the record."""
     return [
         name
         for name in _differing(kept, now)
-        if name in plan.choices and not (_is_table(kept.get(name)) and _is_table(now.get(name)))
+        if name in plan.choices
+ and not (_is_table(kept.get(name)) and _is_table(now.get(name)))
+ and not (name == "hour" and _is_automatic(kept.get(name)) and _is_automatic(now.get(name)))
     ]
 
 
@@ -79,6 +86,7 @@ def check_update(folder: Path, plan: Plan, manifest: Manifest) -> None:
         names = [
             name for name in names if name in kept and (name in plan.given or name not in plan.arguments)
         ]
+        names = [name for name in names if not (name in manifest.former_defaults and plan.is_default(name))]
     _refuse(folder, names, kept, now, f"An update takes other data, but not other settings. {_RESUME}")
     if manifest.digests["daily"].keys().isdisjoint(plan.ids):
         raise InputError(

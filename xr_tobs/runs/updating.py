@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_tobs.correction.calls.daily_neighbours import PLACES
@@ -26,6 +27,9 @@ def _of_rows(value: Any, rows: list[int], ids: list[str]) -> Any:
     """What an argument says of these stations. Tables by station and date are among the inputs' digests."""
     if isinstance(value, Mapping):
         return {key: _of_rows(each, rows, ids) for key, each in value.items()}
+    if isinstance(value, pd.DataFrame):
+        own = value[value["station"].isin(ids)]
+        return own.to_csv(index=False, lineterminator=" ") if len(own) else "auto"
     if not isinstance(value, xr.DataArray) or "station" not in value.dims:
         return value
     if "time" in value.dims:
@@ -109,9 +113,15 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _changes(earlier: Manifest, manifest: Manifest) -> list[str]:
-    kept, now, found = earlier.settings, manifest.settings, []
+    kept, now, found = earlier.current_settings, manifest.settings, []
     if earlier.from_another_version:
-        return [f"xr_tobs {kept['version']} began the run, and this is {now['version']}"]
+        changed = [name for name in earlier.former_defaults if now[name] != kept[name]]
+        return [
+            f"xr_tobs {kept['version']} began the run, and this is {now['version']}",
+            *(f"the {name} is now {now[name]!r}, in place of {kept[name]!r}" for name in changed),
+        ]
+    if kept.get("hour") != now.get("hour"):
+        found.append("the given hours differ")
     if kept["dates"] != now["dates"]:
         found.append(f"the dates are now {now['dates']}")
     for kind in earlier.digests | manifest.digests:
