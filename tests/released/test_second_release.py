@@ -65,3 +65,15 @@ def test_an_unfinished_run_resumes_with_the_call_that_started_it(name, start, fi
         assert result.tasmax.isel(time=slice(5)).isnull().all() and result.tasmax.notnull().mean() > 0.5
     if "draws" in name:
         assert all("7 days have no hour of observation" in each for each in result.status_reason.values)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"hour": "auto"}])
+def test_an_update_takes_today_s_defaults_for_every_station_and_says_so(arguments, files, old):
+    result = xr_tobs.run(old("fit_alone"), files / "updated", update=True, **arguments)
+    assert result.compute().equals(old("fit_alone").tobs.correct(seed=0))
+    assert "the hour is now 'auto', in place of 'file'" in result.history
+
+
+def test_a_run_is_not_resumed_with_today_s_method(files, old):
+    with pytest.raises(xr_tobs.InputError, match=r"hour \(file, now auto\)"):
+        xr_tobs.run(old("fit_alone"), files / "unfinished_defaults", hour="auto")

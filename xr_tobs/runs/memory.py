@@ -23,6 +23,7 @@ from xr_tobs.correction.graph.sources import Graph, unique_name
 from xr_tobs.correction.model.flags import Status
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import Job, Outcome, Output
+from xr_tobs.correction.tasks.inference import HourLikelihood
 from xr_tobs.runs.digests import fingerprint
 from xr_tobs.runs.folder import memory_path, netcdf_file
 from xr_tobs.version import __version__
@@ -52,6 +53,7 @@ class Entry(NamedTuple):
 class Memory:
     earlier: dict[str, list[tuple[Path, int]]]  # for each station, the parts that hold it and its row there
     draws: frozenset[str]  # outputs too large to keep twice, which are read back from the part
+    of_hours: bool  # whether the run's result is the hour of observation itself
 
 
 class _Watched(Sequence[Any]):
@@ -146,6 +148,9 @@ class _Remembering:
         return None
 
     def __call__(self, scene: Scene, check: bool) -> Outcome:
+        unaided = not (np.size(scene.candidates.values) or scene.daily_neighbours)
+        if isinstance(self.job, HourLikelihood) and unaided and not self.memory.of_hours:
+            return self.job(scene, check)  # such evidence is large, and as quick to compute as to read
         alone = _scene_key(self.job, scene, check)
         with_others = fingerprint(alone, tuple(scene.daily_neighbours))
         if recalled := self._recalled(scene, [alone, with_others]):

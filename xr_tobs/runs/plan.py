@@ -6,6 +6,7 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ from xr_tobs.normalise import checks_enabled, day_windows
 from xr_tobs.normalise.hour_argument import is_national
 from xr_tobs.normalise.layout import main_layout
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
-from xr_tobs.runs.digests import digest
+from xr_tobs.runs.digests import digest, fingerprint
 from xr_tobs.runs.folder import Manifest
 from xr_tobs.version import __version__
 
@@ -60,6 +61,7 @@ BY_PERIOD = "by station and period"
 _SAMPLER_OPTIONS = ("chains", "warmup", "thin", "k", "epsilon")  # which are settings only where given
 _FIT_SETTINGS = ("kernel", "adaptive", "neighbours", "max_distance_km")
 _STATION_YEARS_A_PART = 256
+_QUICK_STATION_YEARS_A_PART = 1024
 _MOST_STATIONS_A_PART = 64
 _BYTES_A_PART = 128e6
 _PARTS_IN_MEMORY = 8  # a few are in progress at once, and each is copied when it is joined
@@ -169,7 +171,9 @@ class Plan:
             check_requirement(fit, self.daily, network_of(self.hourly), whole=True)
         self._align_arguments()
         self.years = len(np.unique(self.daily["time"].dt.year))
-        self._share(np.ones(self.parameters.table.shape), {})
+        self._latest: tuple[str, xr.Dataset] | None = None
+        table = self.parameters.table  # the real one if it is at hand, so that a trial can serve as a part
+        self._share(np.ones(table.shape) if isinstance(table, da.Array) else table, self.open_periods())
 
     def _align_arguments(self) -> None:
         for name in {"hour", "to"} & set(self.arguments):
@@ -201,7 +205,7 @@ class Plan:
 
     def adopt_defaults(self, manifest: Manifest) -> None:
         """What the call leaves out stays as the run began, where another release had other defaults."""
-        settings = manifest.current_settings
+        settings, self._latest = manifest.current_settings, None
         if settings["operation"] != self.operation:
             return
         if manifest.from_first_release:
@@ -250,6 +254,7 @@ class Plan:
         return xr.Dataset({name: v for name, v in self._shared.items() if set(v.dims) <= set(REGION_DIMS)})
 
     def _share(self, table: np.ndarray, open_periods: dict[str, dict[str, int]]) -> None:
+        self._settled = fingerprint(np.asarray(table, float), open_periods)
         hourly = self.hourly.drop_vars(OPEN_PERIODS, errors="ignore")
         for name, known in open_periods.items():
             times = [known.get(label, "NaT") for label in hourly["station"].values.tolist()]
@@ -352,6 +357,18 @@ class Plan:
             "coords": {name: v.to_dict() | {"dtype": v.dtype.str} for name, v in coords.items()},
         }
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether most years take only milliseconds, as no hourly curve is drawn for them."""
+        return self.arguments.get("sampler") in ("auto", "direct") and not self.hourly["tas"].size
+
+    @cached_property
+    def input_layers(self) -> set[str]:
+        """The names of the dask layers that make the inputs."""
+        inputs = self.fit, self.daily, self.hourly, self.daily_neighbours
+        graphs = (ds.__dask_graph__() for ds in inputs if ds is not None)
+        return {name for graph in graphs for name in getattr(graph, "layers", ())}
+
     def measure(self, one_station: xr.Dataset) -> None:
         """Note the sizes of a station's result."""
         self.station_bytes = {str(name): v.nbytes for name, v in one_station.data_vars.items()}
@@ -359,7 +376,8 @@ class Plan:
 
     def part_size(self) -> int:
         room = min(_BYTES_A_PART, usable_memory().size / _PARTS_IN_MEMORY) // sum(self.station_bytes.values())
-        limits = _STATION_YEARS_A_PART // self.years, _MOST_STATIONS_A_PART, room
+        years = _QUICK_STATION_YEARS_A_PART if self.is_quick else _STATION_YEARS_A_PART
+        limits = years // self.years, _MOST_STATIONS_A_PART, room
         return max(int(min(limits)), 1)
 
     def parts(self, size: int) -> list[list[int]]:
@@ -383,7 +401,14 @@ class Plan:
         return with_time_bounds(xr.Dataset(coords={"time": self.daily["time"].values}), day)
 
     def result(self, rows: list[int]) -> xr.Dataset:
-        """These stations' lazy result. The tasks of others that only shape its axes are never run."""
+        """These stations' lazy result. It takes a while to plan, so the latest is kept."""
+        key = fingerprint(rows, self._settled, sorted(self.variables or ()))
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._result(rows)
+        return self._latest[1]
+
+    def _result(self, rows: list[int]) -> xr.Dataset:
+        """The tasks of others that only shape its axes are never run."""
         others = self._outermost_clocks - set(rows) if self.operation == "impute" else set()
         chosen = {"station": [*rows, *sorted(others)]}
         daily = self.daily.isel(chosen)
@@ -391,8 +416,11 @@ class Plan:
         near = serving(self.daily_neighbours, daily, self.max_km)
         piece = _in_rows(daily).assign(self._shared | as_daily_neighbours(near))
         arguments = dict(self.arguments)
-        arguments |= {name: _hours_of(arguments[name], chosen, self.ids) for name in {"hour", "to"} & set(arguments)}
-        result = getattr(piece.tobs, self.operation)(**arguments)
+        arguments |= {
+            name: _hours_of(arguments[name], chosen, self.ids) for name in {"hour", "to"} & set(arguments)
+        }
+        with dask.config.set({"xr_tobs.whole-records": True}):  # a part is written at once
+            result = getattr(piece.tobs, self.operation)(**arguments)
         if isinstance(to := self.arguments.get("to"), xr.DataArray | Mapping) or is_national(to):
             result["time_bnds"].data = self._dates_with_bounds["time_bnds"].data
             result["time"].attrs["comment"] = self._dates_with_bounds["time"].attrs["comment"]

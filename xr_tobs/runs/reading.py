@@ -28,6 +28,7 @@ from xr_tobs.runs.folder import PART_ATTRIBUTES, PENDING, Folder, Manifest, cont
 
 _VALUES_A_CHUNK = 2**21
 _STATIONS_A_FILE_CHUNK = 16  # in a merged daily file
+_SMALL_BYTES = 64e6
 _VERSION = "computed_by"
 
 
@@ -99,9 +100,10 @@ def _chunk_sizes(variable: xr.Variable) -> dict[Any, int]:
 
 
 class Parts:
-    """The finished parts in a folder."""
+    """The finished parts in a folder. Unless `lazy` is set, a small result is read once and kept."""
 
-    def __init__(self, folder: Folder, partial: bool = False) -> None:
+    def __init__(self, folder: Folder, partial: bool = False, lazy: bool = False) -> None:
+        self.lazy = lazy
         self.folder = Path(folder).expanduser().absolute()
         self.manifest = Manifest.read(self.folder)
         found = contents(self.folder, self.manifest.sealed)
@@ -189,7 +191,9 @@ class Parts:
             versions = np.array([self.versions[number] for number in sources[:, 0]])
             about = {"long_name": "version of xr_tobs that computed the station"}
             result = result.assign_coords({_VERSION: ("station", versions, about)})
-        return result
+        if self.lazy or result.nbytes > _SMALL_BYTES:
+            return result
+        return result.compute(scheduler=dask.local.get_sync)
 
     def dataset(self) -> xr.Dataset:
         result, grid = self.stations, self.manifest.grid
@@ -241,7 +245,7 @@ def open_run(folder: Folder, *, partial: bool = False) -> xr.Dataset:
     ...     xr_tobs.open_run(folder)["tasmax"].sel(station="farm").load().shape
     (30,)
     """
-    return Parts(folder, partial).dataset()
+    return Parts(folder, partial, lazy=True).dataset()
 
 
 def merge_run(

@@ -46,8 +46,8 @@ def _other_choices(plan: Plan, kept: dict[str, Any], now: dict[str, Any]) -> lis
         name
         for name in _differing(kept, now)
         if name in plan.choices
- and not (_is_table(kept.get(name)) and _is_table(now.get(name)))
- and not (name == "hour" and _is_automatic(kept.get(name)) and _is_automatic(now.get(name)))
+        and not (_is_table(kept.get(name)) and _is_table(now.get(name)))
+        and not (name == "hour" and _is_automatic(kept.get(name)) and _is_automatic(now.get(name)))
     ]
 
 

@@ -3,6 +3,7 @@
 import json
 import sys
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -36,6 +37,7 @@ from xr_tobs.runs.folder import (
     contents,
     netcdf_file,
 )
+from xr_tobs.runs.fusing import fused
 from xr_tobs.runs.memory import Memory, remember
 from xr_tobs.runs.plan import OPERATIONS, Plan
 from xr_tobs.runs.reading import Parts
@@ -104,7 +106,8 @@ def _part_work(
     arrays = [result.variables[name].data for name in writer.lazy]
     graph, name = needed_tasks(arrays, blanks), unique_name("write-part")
     if holders is not None:
-        memory = Memory({station: holders.get(station, []) for station in writer.ids}, plan.draws)
+        earlier = {station: holders.get(station, []) for station in writer.ids}
+        memory = Memory(earlier, plan.draws, of_hours="hour" not in plan.arguments)
     costly = job_tasks(graph)
     chunks = flatten([array.__dask_keys__() for array in arrays])
     graph[name] = Task(name, writer, remember(graph, memory), *map(TaskRef, chunks))
@@ -125,6 +128,15 @@ def _check_room(plan: Plan, folder: Path, stations: int) -> None:
     announce_size(stations * sum(sizes.values()), "The result, before any compression,")
 
 
+def _plenty(parts: int) -> bool:
+    """Whether so many parts are left that each of a cluster's threads can be given whole ones.
+
+    The last ones are shared out year by year, so that no thread stands idle.
+    """
+    client = current_client()
+    return client is not None and parts > max(sum(client.nthreads().values()), 1)
+
+
 def _write_missing(
     plan: Plan, manifest: Manifest, folder: Path, present: dict[str, Label], blanks: Graph, options: Options
 ) -> None:
@@ -133,14 +145,16 @@ def _write_missing(
         for row, station in enumerate(label.computed):
             holders.setdefault(station, []).append((folder / name, row))
     finished = manifest.finished_parts(present)
-    works = (
-        _part_work(plan, manifest, folder, number, blanks, holders if options.lasting else None)
-        for number in range(len(manifest.parts))
-        if number not in finished
-    )
+    missing = [number for number in range(len(manifest.parts)) if number not in finished]
+
+    def works() -> Iterator[Work]:
+        for place, number in enumerate(missing):
+            work = _part_work(plan, manifest, folder, number, blanks, holders if options.lasting else None)
+            yield fused(work, plan.input_layers, plan.is_quick and _plenty(len(missing) - place))
+
     done = sum(len(manifest.parts[number]) for number in finished)
     _check_room(plan, folder, len(plan.ids) - done)
-    compute_all(works, progress_bar(plan.operation, len(plan.ids), "stations", options.progress, done))
+    compute_all(works(), progress_bar(plan.operation, len(plan.ids), "stations", options.progress, done))
 
 
 def _planned(
@@ -314,7 +328,7 @@ def run(
     path = Path(folder).expanduser().absolute()
     for line in complete(Plan(fit, operation, arguments), path, Options(stations_per_part, progress, update)):
         print(line, file=sys.stderr)
-    parts = Parts(path)
+    parts = Parts(path, lazy=True)
     stations = parts.stations
     notes = stations[["status", "status_reason"]].compute(scheduler="synchronous")
     if parts.manifest.grid is not None:
