@@ -77,3 +77,9 @@ def test_an_update_takes_today_s_defaults_for_every_station_and_says_so(argument
 def test_a_run_is_not_resumed_with_today_s_method(files, old):
     with pytest.raises(xr_tobs.InputError, match=r"hour \(file, now auto\)"):
         xr_tobs.run(old("fit_alone"), files / "unfinished_defaults", hour="auto")
+
+
+def test_a_run_resumes_with_a_warning_where_today_s_clocks_differ(files, old):
+    fit = old("fit_alone").assign_coords(timezone=("station", ["America/Chicago"] * 2))
+    with pytest.warns(xr_tobs.DataWarning, match="clocks differ"):
+        assert xr_tobs.run(fit, files / "unfinished_defaults").sizes["station"] == 2

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from xr_tobs.errors import InputError
+from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.names import listing
 from xr_tobs.runs.folder import Manifest
 from xr_tobs.runs.plan import BY_PERIOD, BY_STATION_AND_DATE, Plan
@@ -60,6 +61,13 @@ def check_settings(folder: Path, plan: Plan, manifest: Manifest) -> None:
     kept, now = manifest.current_settings, plan.settings()
     if manifest.from_another_version and set(_variables(kept)) <= set(_variables(now)):
         now[_VARIABLES] = kept[_VARIABLES]
+    if manifest.from_another_version and _differing(kept, now) == ["clocks"]:  # they are mostly looked up
+        warn(
+            f"The stations' clocks differ from those with which xr_tobs {kept['version']} began the run in "
+            f"{folder}, as its rules for early daylight time did. Finished parts keep the old clocks. "
+            f"{OR_UPDATE}"
+        )
+        return
     advice = _RESUME if _other_choices(plan, kept, now) else OR_UPDATE
     _refuse(folder, _differing(kept, now), kept, now, advice)
 

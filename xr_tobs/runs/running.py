@@ -295,7 +295,8 @@ def run(
     operation
         "correct", "impute", "infer_hour" or "detect_changes".
     stations_per_part
-        By default, as many as make 256 station-years or 128 MB, up to 64. A resumed run keeps its parts.
+        By default, as many as make 256 station-years (1,024 for the direct method) or 128 MB, up to 64.
+        A resumed run keeps its parts.
     progress
         Show progress bars.
     update
