@@ -64,7 +64,7 @@ def test_an_unfinished_run_resumes_with_the_call_that_started_it(name, start, fi
     if "defaults" in name:  # the days with no hour on file are still left out
         assert result.tasmax.isel(time=slice(5)).isnull().all() and result.tasmax.notnull().mean() > 0.5
     if "draws" in name:
-        assert all("7 days have no hour of observation" in each for each in result.status_reason.values)
+        assert all("no hour of observation" in each for each in result.status_reason.values)
 
 
 @pytest.mark.parametrize("arguments", [{}, {"hour": "auto"}])

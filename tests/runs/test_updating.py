@@ -14,6 +14,7 @@ from benchmarks.simulated import simulate_network
 from tests.runs.samples import as_grid, assert_same, network, stamps
 from xr_tobs import DataWarning, InputError, merge_run, open_run, read_daily, run
 from xr_tobs.correction.tasks import base
+from xr_tobs.correction.tasks.direct import Direct
 from xr_tobs.gp import fitting
 from xr_tobs.runs import folder as folders
 from xr_tobs.runs import running
@@ -49,13 +50,17 @@ def folder(begun, tmp_path):
 @pytest.fixture
 def modelled(monkeypatch):
     """The station and year of every task that gets as far as the model."""
-    seen, build = [], base.build_prior
+    seen = []
 
-    def noting(scene):
-        seen.append((scene.station, scene.window.dates[scene.window.core.start].item().year))
-        return build(scene)
+    def noting(model):
+        def noted(scene, *arguments):
+            seen.append((scene.station, scene.window.dates[scene.window.core.start].item().year))
+            return model(scene, *arguments)
 
-    monkeypatch.setattr(base, "build_prior", noting)
+        return noted
+
+    monkeypatch.setattr(base, "build_prior", noting(base.build_prior))
+    monkeypatch.setattr(Direct, "of", noting(Direct.of))
     return seen
 
 

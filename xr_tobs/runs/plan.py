@@ -6,7 +6,6 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -419,8 +418,7 @@ class Plan:
         arguments |= {
             name: _hours_of(arguments[name], chosen, self.ids) for name in {"hour", "to"} & set(arguments)
         }
-        with dask.config.set({"xr_tobs.whole-records": True}):  # a part is written at once
-            result = getattr(piece.tobs, self.operation)(**arguments)
+        result = getattr(piece.tobs, self.operation)(**arguments)
         if isinstance(to := self.arguments.get("to"), xr.DataArray | Mapping) or is_national(to):
             result["time_bnds"].data = self._dates_with_bounds["time_bnds"].data
             result["time"].attrs["comment"] = self._dates_with_bounds["time"].attrs["comment"]

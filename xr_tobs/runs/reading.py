@@ -276,4 +276,4 @@ def merge_run(
     ...     xr.load_dataset(f"{folder}/midnight.nc")["tasmax"].dims
     ('time', 'station')
     """
-    Parts(folder, partial).merge(path, overwrite)
+    Parts(folder, partial, lazy=True).merge(path, overwrite)
