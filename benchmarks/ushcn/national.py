@@ -11,6 +11,7 @@ from xr_tobs.trends.anomalies import USUAL_BASELINE, Average, Baseline, Stations
 from xr_tobs.trends.estimates import TIMES_OF_DAY
 
 LEAST_MONTHS = 9  # of a year, in the comparison with NOAA
+ALIKE = 0.05  # °C
 
 
 def averages(network: Network) -> dict[str, Average]:
@@ -38,7 +39,12 @@ def statuses(network: Network) -> pd.DataFrame:
 
 
 def beside_noaa(network: Network, path: Path) -> pd.DataFrame:
-    """Each station-year's median monthly adjustment of the mean temperature, ours and NOAA's, in °C."""
+    """Each station-year's median monthly adjustment of the mean temperature, ours and NOAA's, in °C.
+
+    While the hour stays the same, NOAA adjusts a calendar month alike in every year. A year is `steady` if
+    most of its months are adjusted as in the year before or after. In the others, NOAA's monthly means are
+    probably not those of these daily values.
+    """
     theirs = pd.read_csv(path).set_index(["station", "year", "month"])["noaa_adjustment_c"]
     months, ids = pd.DatetimeIndex(network.months.labels), network.about["station"].values
     shared = np.isin(ids, theirs.index.levels[0])
@@ -51,5 +57,7 @@ def beside_noaa(network: Network, path: Path) -> pd.DataFrame:
         names=theirs.index.names,
     )
     both = pd.DataFrame({"ours": (corrected - recorded).ravel(), "noaa": theirs.reindex(index)}, index)
+    same_month = both["noaa"].groupby(["station", "month"])
+    both["steady"] = 1.0 * (np.fmin(same_month.diff().abs(), same_month.diff(-1).abs()) <= ALIKE)
     years = both.dropna().groupby(["station", "year"])
-    return years.median()[years.size() >= LEAST_MONTHS]
+    return years.median()[years.size() >= LEAST_MONTHS].assign(steady=lambda each: each["steady"] > 0.5)

@@ -57,9 +57,16 @@ def write(network: Network, noaa: Path | None, folder: Path) -> tuple[str, pd.Da
     figures.steps(yearly, pictures / "ushcn_steps.png")
     agreement = {}
     if len(both):
-        figures.beside_noaa(both, pictures / "ushcn_noaa.png")
-        late = both.index.get_level_values("year") >= 1950
-        eras = {"All years": both, "Before 1950": both[~late], "From 1950": both[late]}
+        alike = both.pop("steady")
+        steady = both[alike]
+        figures.beside_noaa(steady, pictures / "ushcn_noaa.png")
+        late = steady.index.get_level_values("year") >= 1950
+        eras = {
+            "All": both,
+            "Steady": steady,
+            "Steady, before 1950": steady[~late],
+            "Steady, from 1950": steady[late],
+        }
         agreement = {era: _agreement(own) for era, own in eras.items() if len(own) > 2}
 
     mean = averages["tasmean"]
@@ -91,6 +98,7 @@ def write(network: Network, noaa: Path | None, folder: Path) -> tuple[str, pd.Da
         by_era=_steps_by(yearly, "era", list(steps.ERAS)),
         agreement=agreement,
         method=steps,
+        alike=national.ALIKE,
         fewest_changes=FEWEST_CHANGES,
     )
     (folder / "ushcn.md").write_text(text, "utf-8")

@@ -59,7 +59,7 @@ def _kept(place: Place, years: Periods, months: Periods) -> dict[str, np.ndarray
 
 
 def summarise(result: xr.Dataset) -> Network:
-    corrected = Corrected(result, "benchmarks.ushcn")
+    corrected = Corrected(result.drop_vars("obs_hour", errors="ignore"), "benchmarks.ushcn")
     years, months = (Periods.of(corrected.dates, freq) for freq in ("YS", "MS"))
     with dask.config.set(scheduler="synchronous"):  # one chunk at a time
         kept = corrected.apply(partial(_kept, years=years, months=months), {}, object).values

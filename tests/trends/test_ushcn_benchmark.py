@@ -32,5 +32,5 @@ def test_a_planted_step_is_found_in_its_season_and_reported(tmp_path):
         f"| Maximum | 1975-1992 | {trend.tasmax_trend_recorded:+.3f} | {trend.tasmax_trend:+.3f} |"
         in text.replace("−", "-")
     )
-    assert "| Afternoon to morning | 5 |" in text and "| All years | 1 | 18 | 1.00 |" in text
+    assert "| Afternoon to morning | 5 |" in text and "| All | 1 | 18 | 1.00 |" in text
     assert len(list((tmp_path / "figures").iterdir())) == 4
