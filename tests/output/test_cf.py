@@ -12,6 +12,7 @@ from xr_tobs.days.to_daily import to_daily
 from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format, finish, time_first, with_time_bounds, write_netcdf
 from xr_tobs.normalise import as_daily
+from xr_tobs.normalise.layout import temperature_name
 
 KINDS = {
     "corrected": lambda: finish(results.corrected(), "correct"),
@@ -132,3 +133,13 @@ def test_writing_is_atomic_and_replaces_only_on_request(tmp_path):
     assert xr.load_dataset(path).sizes["station"] == 1
     with pytest.raises(InputError, match="does not exist"):
         write_netcdf(result, tmp_path / "absent" / "out.nc")
+
+
+def test_the_recorded_extremes_are_described_for_xclim_and_one_sd_has_the_standard_name():
+    names = ("tasmax", "tasmax_recorded", "tasmax_sd", "tasmax_lasting_sd")
+    time = np.arange("2001-01", "2001-02", dtype="M8[D]").astype("M8[ns]")
+    ds = finish(xr.Dataset({name: ("time", np.arange(31.0)) for name in names}, {"time": time}), "correct")
+    assert list(ds.filter_by_attrs(standard_name="air_temperature standard_error")) == ["tasmax_sd"]
+    for key in ("standard_name", "cell_methods", "units"):
+        assert ds.tasmax_recorded.attrs[key] == ds.tasmax.attrs[key]
+    assert temperature_name(ds.rename(tasmax="tmax"), "tasmax") == "tmax"

@@ -20,6 +20,7 @@ from xr_tobs.io.cf import write_netcdf
 from xr_tobs.io.disk import whole_file
 from xr_tobs.normalise import holds_hourly
 from xr_tobs.normalise.layout import temperature_name
+from xr_tobs.normalise.stations import CLOCK_HISTORY
 from xr_tobs.progress import announce_size, quietly, watching
 
 _BYTES_A_ROW = 150  # of a table in memory
@@ -56,7 +57,9 @@ def _table(result: xr.Dataset) -> pd.DataFrame:
     columns |= {
         name: table for name, table in result.items() if str(name).endswith(("obs_hour", "_window_hours"))
     }
-    table = xr.Dataset(columns).drop_vars(["utc_offset", "timezone"], errors="ignore").compute()
+    table = (
+        xr.Dataset(columns).drop_vars(["utc_offset", "timezone", CLOCK_HISTORY], errors="ignore").compute()
+    )
     return (
         table.to_dataframe(next(iter(columns.values())).dims).reset_index().rename(columns={"time": "date"})
     )

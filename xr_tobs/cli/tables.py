@@ -50,6 +50,14 @@ def _basis_by_time(draws: xr.Dataset) -> xr.Variable:
     return xr.Variable(("station", "time"), np.take_along_axis(draws["basis"].values, days, axis=1))
 
 
+def _in_words(codes: xr.Variable) -> xr.Variable:
+    """A variable's codes as its ``flag_meanings``; blank where it holds none of them."""
+    words = np.full(codes.shape, "", object)
+    for code, word in zip(codes.attrs["flag_values"], codes.attrs["flag_meanings"].split(), strict=True):
+        words[codes.values == code] = word
+    return xr.Variable(codes.dims, words)
+
+
 def _table(ds: xr.Dataset, operation: str) -> pd.DataFrame:
     names = np.array([status.name.lower() for status in Status], object)
     reasons = np.array([in_flags(reason) for reason in ds["status_reason"].values.tolist()], object)
@@ -60,6 +68,8 @@ def _table(ds: xr.Dataset, operation: str) -> pd.DataFrame:
     if "basis" in ds:
         basis = _basis_by_time(ds) if operation == "impute" else ds["basis"].variable
         ds["basis"] = basis.dims, np.array([each.name.lower() for each in Basis], object)[basis.values]
+    for name in {"hour_source", "recorded_dating"} & set(ds.data_vars):
+        ds[name] = _in_words(ds.variables[name])
     if operation == "infer_hour":
         return _long(ds).rename(columns={"time": "start"})
     if operation == "impute":

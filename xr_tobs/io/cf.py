@@ -15,6 +15,7 @@ from xr_tobs.conventions.cf import TIME_ENCODING, default_attributes
 from xr_tobs.errors import InputError
 from xr_tobs.io.disk import refuse_to_replace, whole_file
 from xr_tobs.normalise.hour_argument import DayWindows
+from xr_tobs.normalise.stations import with_plain_zones
 from xr_tobs.version import __version__
 
 FORMAT = 1
@@ -128,7 +129,7 @@ def finish(ds: xr.Dataset, call: str, /, **arguments: Any) -> xr.Dataset:
 
     Attributes that are already set are kept. Nothing is computed.
     """
-    ds = ds.copy()
+    ds = with_plain_zones(ds).copy()
     bounds = {variable.attrs["bounds"] for variable in ds.variables.values() if "bounds" in variable.attrs}
     for name in ds.variables:
         _finish_variable(ds, str(name), bounds)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xr_tobs.conventions.clock import zone as iana_zone
 from xr_tobs.conventions.zones import Zone, own_zone, to_utc
 from xr_tobs.io.columns import Column
 from xr_tobs.io.places import combined, look_up
@@ -26,7 +27,7 @@ def _time_of_day(times: np.ndarray) -> np.ndarray:
 
 def _on_clock(utc: np.ndarray, zone: Zone, *, daylight: bool = True) -> np.ndarray:
     if isinstance(zone, str) and daylight:
-        return pd.DatetimeIndex(utc, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy("M8[s]")
+        return pd.DatetimeIndex(utc, tz="UTC").tz_convert(iana_zone(zone)).tz_localize(None).to_numpy("M8[s]")
     return utc + (utc - to_utc(utc, zone, daylight=False))
 
 

@@ -14,7 +14,7 @@ from xr_tobs.normalise.arrays import warn
 from xr_tobs.normalise.forecasts import on_valid_times
 from xr_tobs.normalise.layout import layout_of, main_layout, require, temperature_name
 from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
-from xr_tobs.normalise.stations import station_coords
+from xr_tobs.normalise.stations import CLOCK_HISTORY, station_coords
 from xr_tobs.normalise.units import parse_units
 
 
@@ -52,6 +52,7 @@ def _on_stations(ds: xr.Dataset, role: str, value: Any) -> Any:
 def _with_clock(ds: xr.Dataset, clock: Any) -> xr.Dataset:
     named = np.asarray(clock).dtype.kind in "OUT"
     ds = ds.drop_vars([name for role in ("utc_offset", "timezone") for name in names.candidates(ds, role)])
+    ds = ds.drop_vars(CLOCK_HISTORY, errors="ignore")
     ds.attrs = {key: value for key, value in ds.attrs.items() if key not in ("utc_offset", "timezone")}
     return ds.assign_coords({"timezone" if named else "utc_offset": _on_stations(ds, "clock", clock)})
 

@@ -75,7 +75,11 @@ DWD = Provider(
     register=Register(
         r"Metadaten_Parameter_\w*_{}\.txt", "zusatzinfo", "parameter", period=("vondatum", "bisdatum")
     ),
-    doubt=("2001-04-01", f"hourly times were taken as UTC, though they may be an hour ahead. {_DWD_TELLS}"),
+    doubt=(
+        "2001-04-01",
+        "the window is unknown, and hourly times were taken as UTC though they may be an hour ahead. "
+        + _DWD_TELLS,
+    ),
     day_doubt=(
         "2008",
         "the window is unknown. It was left so until March 2001 and then taken as the UTC day, though "
