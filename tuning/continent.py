@@ -1,5 +1,6 @@
 """The large hourly collections as station-years of plain arrays, and folds of them by geographic blocks."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ from benchmarks.networks import data_folder, load_network
 from xr_tobs.conventions.clock import to_hours
 
 COLLECTIONS = ("tmy3", "brazil", "finland2023_2024", "us_long")
+# Each network's share of the examples. "brazil" has the sites of the small Brazilian networks.
+SHARES = {"tmy3": 0.58, "brazil": 0.14, "finland2023_2024": 0.04, "us_long": 0.05, "us_airports": 0.05}
+SHARES |= {"ireland2017": 0.07, "netherlands1996_2024": 0.03, "us_deserts": 0.025, "tyrol2006_2018": 0.015}
 FOLD_COUNT = 3
 HOURS = 365 * 24 + 1
 _BLOCK_DEGREES = 5.0
@@ -128,3 +132,18 @@ def load(network: str, fewest_days: int = 120) -> list[StationYear]:
                 if own.complete_days >= fewest_days:
                     found.append(own)
     return found
+
+
+def every_year() -> list[StationYear]:
+    return [year for network in SHARES for year in load(network)]
+
+
+def chances(years: list[StationYear]) -> np.ndarray:
+    """Of being drawn. A network has its share, and each of its stations counts by a year's complete days."""
+    counts = Counter((year.network, year.station) for year in years)
+    odds = np.array([year.complete_days / counts[year.network, year.station] for year in years])
+    odds *= [2 if year.region == "Alaska" else 1 for year in years]  # its climates are unlike the others
+    networks = np.array([year.network for year in years])
+    for network in set(networks):
+        odds[networks == network] *= SHARES[network] / odds[networks == network].sum()
+    return np.asarray(odds / odds.sum())

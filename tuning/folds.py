@@ -1,34 +1,57 @@
 """Clusters of stations that share their weather, and the shipped model as fitted without each."""
 
 import json
-import multiprocessing
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 
-from tuning.years import Year, cluster, station_years
+from benchmarks.networks import data_folder
+from tuning.continent import fold_of
+from tuning.years import Year, cluster
 from xr_tobs import constants
 from xr_tobs.correction.model import instrument, typical
 from xr_tobs.correction.model.hour import signature
+from xr_tobs.geometry import distances_km
 
 FOLDS = (
     {"tennessee", "724340", "723120", "minas2020", "netherlands1996_2024"},
     {"michigan", "724880", "iowa2015", "brasilia2021_2024", "ireland2017"},
     {"722950", "nyc2013", "rio_grande2020", "tyrol2006_2018", "us_deserts"},
 )
-
-
-_YEARS: list[Year] = []  # shared with the workers
+_SAME_SITE_KM = 40.0
 
 
 def _without(shipped: Path, fold: int) -> Path:
-    return Path(__file__).parent / "left_out" / f"{shipped.stem}_{fold}.json"
+    return Path(__file__).parent / "left_out" / f"{shipped.stem}_{fold}{shipped.suffix}"
+
+
+def versions(shipped: Path) -> list[tuple[int | None, Path]]:
+    """The file that the package ships, which leaves out no fold, and its copy without each."""
+    return [(None, shipped), *((fold, _without(shipped, fold)) for fold in range(len(FOLDS)))]
+
+
+@cache
+def _positions(fold: int) -> np.ndarray:
+    """Shape (2, station): the latitudes and longitudes of the fold's clusters."""
+    found = []
+    for path in (data_folder() / "hourly").glob("*/stations.csv"):
+        stations = pd.read_csv(path, dtype={"station": str})
+        own = [cluster(path.parent.name, station) in FOLDS[fold] for station in stations.station]
+        found.append(stations.loc[own, ["lat", "lon"]].to_numpy())
+    return np.vstack(found).T
+
+
+def is_left_out(lat: float, lon: float, fold: int | None) -> bool:
+    """A fold holds its geographic blocks, its clusters, and every station close to one of those clusters'."""
+    if fold is None:
+        return False
+    return fold_of(lat, lon) == fold or bool(distances_km(lat, lon, *_positions(fold)).min() < _SAME_SITE_KM)
 
 
 def write(path: Path, table: dict[str, Any]) -> None:
@@ -39,17 +62,20 @@ def write(path: Path, table: dict[str, Any]) -> None:
     path.write_text(text.replace("]],", "]],\n") + "\n")
 
 
-def _fit(fit: Callable[[list[Year], Path], None], path: Path, without: set[str]) -> None:
-    fit([year for year in _YEARS if year.cluster not in without], path)
-
-
-def fit_every_fold(fit: Callable[[list[Year], Path], None], shipped: Path) -> None:
-    """Write what the package ships, from all the stations, and the same without each fold of them."""
-    _YEARS[:] = station_years()
-    paths = [shipped, *(_without(shipped, fold) for fold in range(len(FOLDS)))]
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
-        list(pool.map(partial(_fit, fit), paths, [set(), *FOLDS]))
-    print(f"Fitted on {len(_YEARS)} station-years, and wrote {', '.join(path.name for path in paths)}.")
+def outside(years: list[Year], fold: int | None) -> np.ndarray:
+    """Which years a fit without that fold may use. The small networks' are left out by their clusters."""
+    clusters = set().union(*FOLDS)
+    return np.array(
+        [
+            fold is None
+            or not (
+                year.cluster in FOLDS[fold]
+                if year.cluster in clusters
+                else is_left_out(year.lat, year.lon, fold)
+            )
+            for year in years
+        ]
+    )
 
 
 class Constant(NamedTuple):
@@ -61,10 +87,10 @@ class Constant(NamedTuple):
 def write_constants(stage: str, fit: Callable[[set[str]], dict[str, Constant]]) -> None:
     """Replace a stage's rows in the table and in each fold's copy. ``fit`` gets the clusters to omit."""
     paths = [constants.TABLE, *(_without(constants.TABLE, fold) for fold in range(len(FOLDS)))]
-    for path, without in zip(paths, [set(), *FOLDS], strict=True):
+    for path, omitted in zip(paths, [set(), *FOLDS], strict=True):
         table = json.loads(path.read_text(encoding="utf-8"))
         table = {name: row for name, row in table.items() if row["stage"] != stage}
-        for name, (value, unit, source) in fit(without).items():
+        for name, (value, unit, source) in fit(omitted).items():
             rounded = np.vectorize(lambda number: float(f"{number:.3g}"))(value).tolist()
             table[name] = {"value": rounded, "unit": unit, "stage": stage, "source": source}
         names = sorted(table, key=lambda name: (table[name]["stage"], name))
@@ -73,10 +99,15 @@ def write_constants(stage: str, fit: Callable[[set[str]], dict[str, Constant]]) 
     constants._read.cache_clear()
 
 
-@contextmanager
-def left_out(network: str, station: str) -> Iterator[None]:
+def left_out(network: str, station: str) -> AbstractContextManager[None]:
     """Within it, this process uses coefficients that never saw the station's cluster."""
     (fold,) = (k for k, clusters in enumerate(FOLDS) if cluster(network, station) in clusters)
+    return without(fold)
+
+
+@contextmanager
+def without(fold: int) -> Iterator[None]:
+    """Within it, this process uses coefficients that never saw the fold's clusters or geographic blocks."""
     with (
         patch.object(constants, "TABLE", _without(constants.TABLE, fold)),
         patch.object(instrument, "WEIGHTS", _without(instrument.WEIGHTS, fold)),

@@ -3,17 +3,20 @@
 python -m tuning hour_trust
 
 The constants make the true hour as probable as they can, over months, years and several years of withheld
-stations. That score is proper: it is best where the probabilities mean what they say.
+stations. That score is proper: it is best where the probabilities mean what they say. The record alone is
+judged across the continents, and the other kinds of evidence in the networks of close neighbours.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from tuning.folds import Constant, write_constants
+from tuning.folds import FOLDS, Constant, is_left_out, write_constants
+from tuning.hour_alone import Observed, observers
 from tuning.hour_cases import BLOCKS_A_YEAR, Case, cases
 from xr_tobs.correction.model.habit import Dating
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR, SMALL_CHANGE_HOURS
@@ -79,6 +82,19 @@ class _Periods(NamedTuple):
                 rows.append((*sums, scores.lat, scores.km, scores.at_obs[0], case.observer.state))
         return cls(*map(np.array, zip(*rows, strict=True)))
 
+    @classmethod
+    def alone(cls, chosen: Iterable[Observed]) -> tuple["_Periods", np.ndarray]:
+        """A month, a season, a year and the whole of each record; and the (period, 2) positions."""
+        rng, rows, places = np.random.default_rng(0), [], []
+        for each in chosen:
+            table = each.table[each.informed]
+            parts = [np.roll(table, rng.integers(len(table)), axis=0)[:days] for days in (30, 90, 365)]
+            for part in parts + [table] * (len(table) > 2 * 365):
+                total = part.sum(axis=0)
+                rows.append((0 * total, total, len(part), each.site.lat, 0.0, each.at_obs, each.state))
+                places.append((each.site.lat, each.site.lon))
+        return cls(*map(np.array, zip(*rows, strict=True))), np.array(places)
+
     def loss(self, kind: str, values: dict[str, float]) -> float:
         trust = Trust.of(kind, self.lat, self.km, self.at_obs, values.__getitem__)
         total = trust.weather * self.weather + np.reshape(trust.marks, (-1, 1, 1)) * self.marks
@@ -125,12 +141,18 @@ def _best(periods: _Periods, kind: str, known: dict[str, float]) -> dict[str, Co
     return {name: Constant(value, unit, f"{about}. {_METHOD}") for (name, (_, unit, about)), value in rows}
 
 
-def _fit(measured: list[Case], without: set[str]) -> dict[str, Constant]:
+def _fit(measured: list[Case], alone: _Periods, places: np.ndarray, without: set[str]) -> dict[str, Constant]:
     kept = [case for case in measured if case.setting.cluster not in without and case.observer.state < 24]
     table: dict[str, Constant] = {}
     values: dict[str, float] = {}
+    fold = FOLDS.index(without) if without else None
+    outside = np.array([not is_left_out(lat, lon, fold) for lat, lon in places])
     for kind in _EVIDENCE:
-        table |= _best(_Periods.of([case for case in kept if case.kind == kind]), kind, values)
+        if kind == "alone":
+            periods = _Periods(*(each[outside] for each in alone))
+        else:
+            periods = _Periods.of([case for case in kept if case.kind == kind])
+        table |= _best(periods, kind, values)
         values = {name: constant.value for name, constant in table.items()}
     gains = [_apparent_change(case, values) for case in kept if case.kind != "alone"]
     gain = np.quantile(np.concatenate(gains), 1 - _FALSE_CHANGES)
@@ -146,5 +168,5 @@ def _fit(measured: list[Case], without: set[str]) -> dict[str, Constant]:
 
 def main() -> None:
     measured = cases()
-    write_constants("hour_trust", partial(_fit, measured))
+    write_constants("hour_trust", partial(_fit, measured, *_Periods.alone(observers())))
     print(f"Fitted on {sum(case.days.sum() for case in measured) / 365.25:.0f} observer-years.")

@@ -15,13 +15,13 @@ from scipy.special import softmax
 
 from benchmarks.loggers import bridged_excess
 from tuning.descent import descend
-from tuning.folds import Constant, fit_every_fold, left_out, write, write_constants
-from tuning.years import Year, chances, station_years
+from tuning.folds import Constant, left_out, outside, versions, write, write_constants
+from tuning.years import Year, chances, continental_years, station_years
 from xr_tobs.correction.model import instrument
 from xr_tobs.correction.model.instrument import FEWEST_DAYS, KINDS, tallies
 from xr_tobs.correction.model.network import Network
 
-_RECORDS, _UNITS, _BATCH, _STEPS, _DECAY = 12_000, 24, 128, 3000, 2e-3
+_RECORDS, _UNITS, _BATCH, _STEPS, _DECAY = 20_000, 24, 128, 5000, 2e-3
 _DAYS = 363
 _HOURS = (6, 7, 7, 8, 9, 16, 17, 17, 18, 19, 24, 24)
 
@@ -53,21 +53,22 @@ def _as_written(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.round(np.round(values / step) * step, 1)[first:]
 
 
-def _example(years: list[Year], odds: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+def _example(years: list[Year], odds: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, int, int]:
+    """A record's tallies, its kind of thermometer, and which of the years it was made from."""
     while True:
         kind, hour = rng.integers(len(KINDS)), rng.choice(_HOURS) if rng.random() < 0.9 else rng.integers(24)
-        values = _as_written(record(years[rng.choice(len(years), p=odds)], hour, KINDS[kind], rng), rng)
+        chosen = rng.choice(len(years), p=odds)
+        values = _as_written(record(years[chosen], hour, KINDS[kind], rng), rng)
         if np.isfinite(np.diff(values[:, 0])).sum() >= FEWEST_DAYS:
-            return tallies(values), int(kind)
+            return tallies(values), int(kind), int(chosen)
 
 
-def fit(years: list[Year], path: Path) -> None:
-    rng, odds = np.random.default_rng(0), chances(years)
-    table, kinds = map(np.array, zip(*(_example(years, odds, rng) for _ in range(_RECORDS)), strict=True))
+def fit(table: np.ndarray, kinds: np.ndarray, path: Path) -> None:
+    rng = np.random.default_rng(0)
     network = Network(rng.normal(0, 0.1, (table.shape[1], _UNITS)), rng.normal(0, 0.1, (_UNITS, len(KINDS))))
 
     def slopes(rng: np.random.Generator) -> Network:
-        chosen = rng.integers(_RECORDS, size=_BATCH)
+        chosen = rng.integers(len(table), size=_BATCH)
         hidden = network.hidden(table[chosen])
         wrong = (softmax(hidden @ network.outer, axis=1) - np.eye(len(KINDS))[kinds[chosen]]) / _BATCH
         inner = table[chosen].T @ ((hidden > 0) * (wrong @ network.outer.T))
@@ -91,7 +92,13 @@ def _verdicts() -> pd.DataFrame:
 
 
 def main() -> None:
-    fit_every_fold(fit, instrument.WEIGHTS)
+    years = [*station_years(), *continental_years()]
+    rng, odds = np.random.default_rng(0), chances(years)
+    examples = (_example(years, odds, rng) for _ in range(_RECORDS))
+    table, kinds, made_from = map(np.array, zip(*examples, strict=True))
+    for fold, path in versions(instrument.WEIGHTS):
+        kept = outside(years, fold)[made_from]
+        fit(table[kept], kinds[kept], path)
     verdicts = _verdicts()
 
     def constants(without: set[str]) -> dict[str, Constant]:

@@ -10,14 +10,15 @@ so that the corrected means are unbiased.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tuning.descent import descend
-from tuning.folds import fit_every_fold, write
-from tuning.years import Year, chances
+from tuning.folds import outside, versions, write
+from tuning.years import Year, chances, station_years
 from xr_tobs.correction.model.traits import LOCAL, SEASONAL
 from xr_tobs.correction.model.typical import COEFFICIENTS, NOISE, SHAPING, SMOOTH, Coefficients
 from xr_tobs.gp.modulated import modulated
@@ -154,4 +155,6 @@ def fit(years: list[Year], path: Path) -> None:
 
 
 def main() -> None:
-    fit_every_fold(fit, COEFFICIENTS)
+    years = list(station_years())
+    for fold, path in versions(COEFFICIENTS):
+        fit(list(compress(years, outside(years, fold))), path)

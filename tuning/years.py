@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.networks import load_network, network_names
+from benchmarks.networks import data_folder, load_network
+from tuning.continent import COLLECTIONS, load
 from xr_tobs.conventions.clock import to_hours
 from xr_tobs.correction.model.typical import Sky
 from xr_tobs.gp.lattice import to_lattice
@@ -17,6 +18,8 @@ _AIRPORTS |= dict.fromkeys(["723270", "723273", "746716", "724220"], "tennessee"
 _HOURS = (7, 17, 24, 8, 18, 7, 17)  # of observation, taken in turn
 _LONE_STATION = 0.4  # its weight, beside a cluster's
 _MOST_YEARS = 6  # of a station
+_REGION = 2.0  # the weight of a region of the large collections
+_EVERY = {"brazil": 4, "us_long": 17}  # of whose station-years only one in so many is used
 _DAYS, _FEWEST_READINGS, _LARGEST_STEP = 364, 6000, 12.0
 
 
@@ -26,6 +29,8 @@ class Year:
 
     network: str
     station: str
+    lat: float
+    lon: float
     solar_hour: float  # of the first
     departure: np.ndarray  # from the level; NaN in gaps
     level: np.ndarray
@@ -57,6 +62,8 @@ def _year(name: str, station: str, series: np.ndarray, first: int, lat: float, l
     return Year(
         name,
         station,
+        lat,
+        lon,
         (first + lon / 15) % 24,
         *(each.astype(np.float32) for each in (tas - level, level, sky.shapes, traits)),
         series[1:].astype(np.float32) if len(series) > 1 else None,
@@ -66,15 +73,16 @@ def _year(name: str, station: str, series: np.ndarray, first: int, lat: float, l
 def chances(years: list[Year]) -> np.ndarray:
     """Of being drawn, so that each cluster is as likely as any other."""
     counts = Counter(year.cluster for year in years)
-    odds = np.array(
-        [(_LONE_STATION if year.cluster.isdigit() else 1) / counts[year.cluster] for year in years]
-    )
+    weights = {
+        name: _LONE_STATION if name.isdigit() else _REGION if name[0].isupper() else 1 for name in counts
+    }
+    odds = np.array([weights[year.cluster] / counts[year.cluster] for year in years])
     return odds / odds.sum()
 
 
 def station_years() -> Iterator[Year]:
     turn = 0
-    for name in network_names():
+    for name in sorted({path.name for path in (data_folder() / "hourly").iterdir()} - set(COLLECTIONS)):
         network = load_network(name)
         time, counts = to_hours(network.time.values), network.tas.notnull().groupby("time.year").sum()
         for row, station in enumerate(network.station.values):
@@ -88,3 +96,13 @@ def station_years() -> Iterator[Year]:
                 series = to_lattice(time, own.to_array().values, first, 24 * _DAYS + 1)
                 yield _year(name, station, series, first, float(own.lat), float(own.lon))
         load_network.cache_clear()
+
+
+def continental_years() -> Iterator[Year]:
+    """Those of the large collections. Each has its region for a network, and so for a cluster."""
+    for name in COLLECTIONS:
+        for turn, year in enumerate(load(name, _FEWEST_READINGS // 24)[:: _EVERY.get(name, 1)]):
+            hour = _HOURS[turn % len(_HOURS)]
+            rows = [year.tas] if year.hourly_extremes is None else [year.tas, *year.hourly_extremes]
+            series = np.array(rows, float)[:, hour : hour + 24 * _DAYS + 1]
+            yield _year(year.region, year.station, series, year.first_hour + hour, year.lat, year.lon)

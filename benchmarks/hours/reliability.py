@@ -61,7 +61,7 @@ def _periods(case: Case, evidence: Evidence) -> Iterator[dict[str, Any]]:
             )
 
 
-def _reliability(rows: pd.DataFrame) -> pd.DataFrame:
+def reliability_table(rows: pd.DataFrame) -> pd.DataFrame:
     """Every hour of every period, by the probability that was stated for it."""
     stated, true = np.concatenate(rows["probability"].tolist()), np.eye(24)[rows["state"] % 24].ravel()
     groups = pd.DataFrame({"stated": 100 * stated, "observed": 100 * true}).groupby(
@@ -70,7 +70,7 @@ def _reliability(rows: pd.DataFrame) -> pd.DataFrame:
     return groups.mean().assign(count=groups.size()).rename_axis("probability, %")
 
 
-def _shares(rows: pd.DataFrame, by: list[str], columns: list[str], unit: str) -> pd.DataFrame:
+def shares(rows: pd.DataFrame, by: list[str], columns: list[str], unit: str) -> pd.DataFrame:
     groups = rows.groupby(by)
     return (100 * groups[columns].mean()).assign(**{unit: groups.size()})
 
@@ -86,7 +86,7 @@ def report(measured: list[Case]) -> None:
     every = pd.DataFrame(rows)
     plain, years = every[every["state"] < 24], every[every["span"] == "a year"]
     plain_years = years[years["state"] < 24]
-    tables = {span: _reliability(own) for span, own in plain.groupby("span")}
+    tables = {span: reliability_table(own) for span, own in plain.groupby("span")}
     show(
         "Reliability",
         pd.concat(tables, axis=1).pipe(lambda t: t.set_axis(t.columns.map(": ".join), axis=1)),
@@ -97,9 +97,9 @@ def report(measured: list[Case]) -> None:
             stated=plain["probability"].map(np.max),
             observed=plain["probability"].map(np.argmax) == plain["state"],
         )
-        show(f"The likeliest hour, by {by}", _shares(groups, [by], ["stated", "observed"], "periods"), 1)
+        show(f"The likeliest hour, by {by}", shares(groups, [by], ["stated", "observed"], "periods"), 1)
     verdicts = ["exact", "within 1 h", "in the 90% set", "cannot tell"]
-    show("Accuracy, % of periods", _shares(plain, ["span", "evidence"], verdicts, "periods"), 0)
+    show("Accuracy, % of periods", shares(plain, ["span", "evidence"], verdicts, "periods"), 0)
 
     aside = plain_years[
         (plain_years["east"].abs() > _ASIDE_KM) & ~plain_years["evidence"].str.contains("tropics")
@@ -116,12 +116,12 @@ def report(measured: list[Case]) -> None:
     )
     show(
         "Rules, % of years",
-        _shares(ruled, ["rule", "evidence"], ["recognised", "taken for separate"], "years"),
+        shares(ruled, ["rule", "evidence"], ["recognised", "taken for separate"], "years"),
         0,
     )
     checked = ["true hour contradicted", "wrong hour contradicted"]
     usual = years[years["state"].isin(list(_WRONG_HOURS)) | (years["state"] >= 24)]
-    show("The check of a given hour, % of years", _shares(usual, ["evidence"], checked, "years"), 1)
+    show("The check of a given hour, % of years", shares(usual, ["evidence"], checked, "years"), 1)
     table = pd.DataFrame(steady, columns=["network", "false changes", "years"])
     show("Steady observers", table.groupby("network").sum(), 0)
 

@@ -1,4 +1,4 @@
-"""A neural network with one hidden layer, as the package ships two."""
+"""A neural network with one hidden layer, such as that which tells the kind of thermometer."""
 
 import json
 from functools import cache
