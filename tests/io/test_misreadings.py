@@ -99,7 +99,12 @@ def test_stamps_that_leave_no_doubt_keep_their_date(write, stamp):
 @pytest.mark.parametrize("how", [{}, LAZY])
 @pytest.mark.parametrize(
     ("name", "cells"),
-    [("code", [3, 3, 61, 3, 0, 0]), ("Code", ["RA", "SN", "RA", "FG", "FG", "RA"]), ("id", range(6))],
+    [
+        ("code", [3, 3, 61, 3, 0, 0]),
+        ("Code", ["RA", "SN", "RA", "FG", "FG", "RA"]),
+        ("id", range(6)),
+        ("code", ["", "", "", "RA", "RA", "RA"]),
+    ],
 )
 def test_a_column_of_other_codes_does_not_split_a_record(write, name, cells, how):
     ds = read_daily(write(table(f"date,tmax_c,tmin_c,{name}", DAYS, HIGH, LOW, cells)), **how)

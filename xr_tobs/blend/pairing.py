@@ -27,6 +27,7 @@ from xr_tobs.normalise.screening import CHECKS_ATTRIBUTE
 from xr_tobs.normalise.stations import per_station
 
 MIN_PAIRS = 10
+OWN_RECORD = "The reanalysis is the stations' own record"
 _SAME_VALUE = 1e-3  # °C
 _WILD_DEPARTURE = 15.0  # °C from the station's usual difference from the reanalysis
 
@@ -58,15 +59,17 @@ def _layers(
     return source.at(pairs, dates, windows, search).compute(), windows
 
 
-def _refuse_the_record_itself(record: xr.DataArray, source: Reanalysis) -> None:
+def _warn_of_the_record_itself(record: xr.DataArray, source: Reanalysis) -> None:
     """A table that holds both gives the stations' columns twice, unless the reanalysis's are named."""
     if source.gridded or source.hourly:
         return
     apart = abs(record.reset_coords(drop=True) - source.field.reset_coords(drop=True)).compute()
     if apart.count() and (apart < _SAME_VALUE).sum() > 0.95 * apart.count():
-        raise InputError(
-            f"The reanalysis's {source.variable} is the stations' own record. If one table holds both, name "
-            "the reanalysis's columns when it is read: `columns={'tasmax': ..., 'tasmin': ...}`."
+        warnings.warn(
+            f"{OWN_RECORD} of {source.variable}, so a fit and its scores mean nothing. If one table holds "
+            "both, name the reanalysis's columns: `columns={'tasmax': ..., 'tasmin': ...}`.",
+            DataWarning,
+            stacklevel=5,
         )
 
 
@@ -150,7 +153,7 @@ def pair(
         raise InputError(f"{variable} also varies over {listing(extra)}. Select or average over it first.")
     extremes = kind_of_extremes(extremes, daily.attrs)
     source = open_reanalysis(reanalysis, variable)
-    _refuse_the_record_itself(daily[variable], source)
+    _warn_of_the_record_itself(daily[variable], source)
     stated = stated_windows(hour, daily, (variable,))
     pairs, dates = stated.on_clock(daily[[variable]].compute()), daily["time"].values
     if not np.isin(dates, source.dates).any():

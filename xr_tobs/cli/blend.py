@@ -1,20 +1,23 @@
 """``xr-tobs blend``: fit, then fill, downscale or cross-validate."""
 
+import warnings
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from xr_tobs.accessor import TobsAccessor
+from xr_tobs.blend.pairing import OWN_RECORD
 from xr_tobs.cli import inputs
 from xr_tobs.cli.inputs import Files, given
 from xr_tobs.cli.output import Output, result_and_fit
 from xr_tobs.cli.reanalysis import read_reanalysis, stored
 from xr_tobs.cli.wording import say
 from xr_tobs.conventions.capacity import check_disk, check_memory
-from xr_tobs.errors import InputError
+from xr_tobs.errors import DataWarning, InputError
 from xr_tobs.io import read_stations
 from xr_tobs.io.cf import write_netcdf
 from xr_tobs.io.disk import whole_file
@@ -120,6 +123,16 @@ def _saved_fit(files: Files, args: Namespace) -> xr.Dataset | None:
     return store.load()
 
 
+@contextmanager
+def _refusing_the_record_as_reanalysis() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", OWN_RECORD, DataWarning)
+            yield
+    except DataWarning as warning:
+        raise InputError(str(warning).replace("`columns=", "`reanalysis_columns=")) from None
+
+
 def blend(args: Namespace) -> None:
     with quietly(args.quiet):
         _blend(args)
@@ -139,15 +152,11 @@ def _blend(args: Namespace) -> None:
         model: dict[str, Any] = {"variable": _variables(daily, reanalysis, args.only)} | given(
             args, *_FITTING
         )
-        try:
+        with _refusing_the_record_as_reanalysis():
             if args.cross_validate:
                 result = TobsAccessor(daily).cross_validate_blend(reanalysis, **model | drawing)
             else:
                 fit = TobsAccessor(daily).fit_blend(reanalysis, **model)
-        except InputError as error:
-            raise InputError(
-                str(error).replace("`columns=", "`reanalysis_columns="), error.argument
-            ) from None
     if fit is not None and fit_output:
         say(_write(fit, fit_output))
     if fit is not None and output and args.at:

@@ -95,6 +95,8 @@ def _holds_ids(
         return True
     if key(ids.name) == "id":
         return not _counts_rows(ids, moments)
+    if "" in ids.texts and not _separates(ids.codes, moments):  # as on days without weather to report
+        return False
     chosen = set(map(loose_id, options.select or ()))
     if look_up(options.places, ids.texts) or chosen & set(map(loose_id, ids.texts)):
         return True

@@ -29,7 +29,7 @@ def _shared_attributes(parts: list[xr.Dataset]) -> dict[Any, Any]:
     return {
         name: value
         for name, value in parts[0].attrs.items()
-        if all(np.array_equal(part.attrs.get(name), value) for part in parts)
+        if all(name in part.attrs and np.array_equal(part.attrs[name], value) for part in parts)
     }
 
 

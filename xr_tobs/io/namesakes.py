@@ -89,7 +89,7 @@ def _renamed(files: Sequence[Named]) -> dict[Named, str]:
         return {}
     folders = {site[0].folder for site in sites}
     shared = len(os.path.commonprefix(list(folders)))
-    renamed = {}
+    renamed: dict[Named, str] = {}
     for site in sites:
         if len(folders) == len(sites):
             unplaced = [file for file in files if file.position is None and file.folder == site[0].folder]
