@@ -13,7 +13,7 @@ _FEWEST_DAYS = 150  # of a year, with that temperature
 
 
 def _years(record: xr.Dataset) -> pd.DataFrame:
-    """The hour chosen without ``tas_at_obs``, and where between the extremes that lies; by station and year."""
+    """The hour chosen without ``tas_at_obs``, and where between the extremes that lies, by year."""
     result = record.drop_vars("tas_at_obs").chunk().tobs.fit_gp().tobs.correct()
     days = result[["recorded_hour", "recorded_dating", "hour_source"]].compute()
     days["place"] = (record.tas_at_obs - record.tasmin) / (record.tasmax - record.tasmin)

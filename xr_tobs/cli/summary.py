@@ -117,7 +117,7 @@ def _station_line(station: object, periods: pd.DataFrame) -> str:
     """Short spells, such as a gap in the hours on file, are only counted."""
     lengths = (periods["end"] - periods["start"]).dt.days
     main = periods[(lengths >= _SHORTEST_SHOWN_DAYS) | (lengths == lengths.max())]
-    habits = main[["obs_hour", "dating", "hour_source"]].astype(str).agg(" ".join, axis=1)
+    habits = main[["obs_hour", "dating", "hour_source"]].map(str).agg(" ".join, axis=1)
     texts = [_period_text(row) for row in main[habits != habits.shift()].to_dict("records")]
     if others := len(periods) - len(main) + max(len(texts) - _MOST_PERIODS, 0):
         texts[_MOST_PERIODS:] = [f"and {others} other period{'s' * (others > 1)}"]
