@@ -19,7 +19,7 @@ def test_a_table_of_hours_is_used_reported_and_written_back(cli, here):
 
 def test_problems_are_written_by_correct_and_by_merge(cli, here):
     table = pd.read_csv("daily.csv")
-    table.loc[28, "tmax_c"] += 28
+    table.loc[28, "tmax_c"] += 40
     table.to_csv("daily.csv", index=False)
     ended = cli(f"{CORRECT} --run-folder run --problems a.csv")
     assert "--problems FILE lists them" in ended.out and cli("merge run --problems b.csv").status == 0

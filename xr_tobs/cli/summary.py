@@ -116,7 +116,7 @@ def _period_text(row: dict[str, Any]) -> str:
 def _station_line(station: object, periods: pd.DataFrame) -> str:
     """Short spells, such as a gap in the hours on file, are only counted."""
     lengths = (periods["end"] - periods["start"]).dt.days
-    main = periods[(lengths >= _SHORTEST_SHOWN_DAYS) | (lengths == lengths.max())]
+    main = periods[lengths >= min(_SHORTEST_SHOWN_DAYS, lengths.max() / 2)]
     habits = main[["obs_hour", "dating", "hour_source"]].map(str).agg(" ".join, axis=1)
     texts = [_period_text(row) for row in main[habits != habits.shift()].to_dict("records")]
     if others := len(periods) - len(main) + max(len(texts) - _MOST_PERIODS, 0):

@@ -48,7 +48,7 @@ class Station:
             hours[(first <= HOURS) & (last >= HOURS)] = share / (last - first + 1)
         hours[hours == 0] = (1 - hours.sum()) / np.count_nonzero(hours == 0)
         prior = DATING_PRIOR * np.where(USUAL, 1, _UNUSUAL) * hours
-        prior[list(OWN_WINDOWS)] *= _UNUSUAL**2 if self.american else 1
+        prior[list(OWN_WINDOWS)] *= not self.american
         return prior / prior.sum()
 
 

@@ -5,6 +5,7 @@ clearly reject the hour of the other side, allowing for a site's systematic erro
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -65,10 +66,15 @@ class History:
     changes_on_file: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # their first days
     _judged: dict[tuple[int, int], Period] = field(default_factory=dict)
 
+    @cached_property
+    def _log_prior(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self.prior)
+
     def period(self, start: int, stop: int) -> Period:
         if (start, stop) not in self._judged:
             totals = self.evidence.between(np.array([start]), np.array([stop]))[0]
-            joint = totals[: len(RULES)] + np.log(self.prior)
+            joint = totals[: len(RULES)] + self._log_prior
             probability, days = softmax(joint), int(self.evidence.informed[start:stop].sum())
             best = int(best_states(probability[None])[0])
             self._judged[start, stop] = Period(
@@ -77,13 +83,14 @@ class History:
         return self._judged[start, stop]
 
     def _contrast(self, before: Period, after: Period) -> tuple[bool, float]:
-        """Whether two periods are long enough to stand apart, and the lesser log odds against each other."""
+        """Whether two periods are long enough, and by how much each at least rejects the other's hour."""
         ends = window_ends()
-        odds = min(
+        margin = min(
             one.log_odds_against(agreeing(ends[[other.best]], RULES[other.best // 24].lengths, ARC_HOURS)[0])
+            - log_odds_needed(one, whole=False)
             for one, other in ((before, after), (after, before))
         )
-        return min(before.days, after.days) >= SHORTEST_DAYS, odds
+        return min(before.days, after.days) >= SHORTEST_DAYS, margin
 
     def date_of_change(self, before: Period, after: Period, quantiles: np.ndarray) -> np.ndarray:
         """Quantiles of the first day of the second period. A change on file makes its day far likelier."""
@@ -100,8 +107,8 @@ class History:
         while len(edges) > 2:
             periods = [self.period(*span) for span in pairwise(edges)]
             contrasts = [self._contrast(*pair) for pair in pairwise(periods)]
-            long_enough, odds = weakest = min(contrasts)
-            if long_enough and odds >= np.log(DECISIVE_ODDS):
+            long_enough, margin = weakest = min(contrasts)
+            if long_enough and margin >= 0:
                 break
             del edges[contrasts.index(weakest) + 1]
         return edges
@@ -113,7 +120,7 @@ class History:
         scores = self.evidence.summed(_STEP_DAYS)
         rates = np.full(len(starts), _DAILY_RATE * _STEP_DAYS)
         rates[np.rint(self.changes_on_file / _STEP_DAYS).astype(int).clip(max=len(rates) - 1)] = ON_FILE_RATE
-        changes = starts[_proposed(scores, np.log(self.prior).ravel(), np.log(rates))]
+        changes = starts[_proposed(scores, self._log_prior.ravel(), np.log(rates))]
         edges = self._clear_changes([0, *changes.tolist(), count])
         for k in range(1, len(edges) - 1):
             pair = self.period(*edges[k - 1 : k + 1]), self.period(*edges[k : k + 2])
