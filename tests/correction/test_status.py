@@ -41,6 +41,13 @@ def test_a_record_fails_by_its_share_of_doubtful_days_or_by_its_worst_year(doubt
     assert reason == f"the values of {sum(doubtful):,} days from 1900-01-01 to {last}-07-01 stand twice"
 
 
+@pytest.mark.parametrize(("count", "expected"), [(5, Status.OK), (6, Status.HOUR_UNCERTAIN)])
+def test_years_with_an_unclear_hour_count_only_by_their_share(count, expected):
+    note = Note(Status.HOUR_UNCERTAIN, f"unclear on {DAYS}", 365, "1800-01-01", "1800-12-31")
+    unclear = [Notes((note,), str(1800 + k), 365, 0, 365) for k in range(count)]
+    assert of_station([*unclear, *years([0] * (100 - count))])[0] == expected
+
+
 def test_a_few_doubtful_days_do_not_hide_a_skipped_year():
     skipped = Notes((Note(Status.BAD_INPUT, "the values look like °F"),), "2001", 365)
     status, reason = of_station([*years([9] + [0] * 99), skipped])

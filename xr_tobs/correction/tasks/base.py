@@ -67,8 +67,10 @@ class Outcome:
         if not (flags := self.flags):
             return Notes(notes, year)
         read = (flags[0] & flags[1] & int(Flag.NO_READING)) == 0
-        doubtful = read & ((flags[0] | flags[1]) & int(MISFITS | Flag.DOUBTFUL_YEAR) > 0)
-        return Notes(notes, year, int(read.sum()), max([int(doubtful.sum()), *(n.doubted for n in notes)]))
+        doubts = (flags[0] | flags[1])[read] & int(MISFITS | Flag.DOUBTFUL_YEAR)
+        uncertain = np.count_nonzero(doubts == Flag.HOUR_UNCERTAIN)
+        doubtful = max([np.count_nonzero(doubts) - uncertain, *(note.doubted for note in notes)])
+        return Notes(notes, year, int(read.sum()), int(doubtful), int(uncertain))
 
 
 def _checked(scene: Scene) -> tuple[Scene, str]:

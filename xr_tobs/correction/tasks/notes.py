@@ -29,7 +29,7 @@ class Note(NamedTuple):
 
     @property
     def doubted(self) -> int:
-        return self.days if self.status != Status.OK else 0
+        return self.days if self.status in (Status.POOR_FIT, Status.INCOMPLETE) else 0
 
     @property
     def kind(self) -> str:
@@ -45,6 +45,7 @@ class Notes:
     year: str = ""  # empty for a whole record
     recorded_days: int | None = None  # None for a result without flags
     doubtful_days: int = 0
+    uncertain_days: int = 0  # further days, whose hour is unclear; their standard deviations allow for that
 
     @property
     def status(self) -> Status:
@@ -64,7 +65,8 @@ def _few_doubtful_days(windows: Sequence[Notes]) -> bool:
     by_year = Counter[str]()
     for each in windows:
         by_year[each.year] += each.doubtful_days
-    share = by_year.total() / max(sum(each.recorded_days or 0 for each in windows), 1)
+    count = by_year.total() + sum(each.uncertain_days for each in windows)
+    share = count / max(sum(each.recorded_days or 0 for each in windows), 1)
     return share <= FAILING_SHARE and max(by_year.values(), default=0) <= FAILING_DAYS_A_YEAR
 
 

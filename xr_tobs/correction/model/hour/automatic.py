@@ -35,7 +35,7 @@ class Station:
     """What a station's identity says of its hour."""
 
     local_clock: bool = True  # whether its hours are about those of the sun, and not UTC far from Greenwich
-    american: bool = False  # where both extremes are read at one visit
+    american: bool = False  # where it is all but certain that both extremes are read at one visit
     first_order: bool = False  # an airport or office of the weather service, whose day ends at midnight
 
     @property
@@ -48,7 +48,7 @@ class Station:
             hours[(first <= HOURS) & (last >= HOURS)] = share / (last - first + 1)
         hours[hours == 0] = (1 - hours.sum()) / np.count_nonzero(hours == 0)
         prior = DATING_PRIOR * np.where(USUAL, 1, _UNUSUAL) * hours
-        prior[list(OWN_WINDOWS)] *= not self.american
+        prior[list(OWN_WINDOWS)] *= _UNUSUAL**2 if self.american else 1
         return prior / prior.sum()
 
 
@@ -94,6 +94,8 @@ def _test_the_file(
             chosen.verdict[own] = Verdict.CONTRADICTED
         elif same_hour:  # only the dates are not as written
             chosen.dating[:, own], standing[hours == hour] = dating_of(states[0]), True
+        elif not _rejects(filed, hour, True, Dating.MAXIMUM_A_DAY_EARLY):  # which spares the file
+            chosen.dating[:, own] = Dating.MAXIMUM_A_DAY_EARLY
         else:
             chosen.set_states(own, states)
             chosen.source[own], chosen.verdict[own] = HourSource.INFERRED, Verdict.OVERRULED

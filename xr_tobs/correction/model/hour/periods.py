@@ -68,8 +68,7 @@ class History:
 
     @cached_property
     def _log_prior(self) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            return np.log(self.prior)
+        return np.log(self.prior)
 
     def period(self, start: int, stop: int) -> Period:
         if (start, stop) not in self._judged:
