@@ -112,6 +112,19 @@ def test_a_maximum_dated_a_day_early_keeps_the_hour_on_file(read_at):
     assert rmse(result.tasmax, corrected(record).tasmax) < 0.2
 
 
+def test_a_maximum_that_only_the_inferred_dating_rules_out_is_kept_and_not_called_wrong(read_at):
+    record = read_at(7, 7, 7, on_file=[7])
+    record["tasmax"] = record.tasmax.shift(time=-1).copy()
+    record.tasmax[0, 199:205], record.tasmin[0, 199:205] = [
+        [23, 22, 20, 27, 29, 29],
+        [17, 16, 16, 17, 23, 22],
+    ]
+    result = corrected(record).isel(station=0, time=slice(198, 206))
+    kept = (result[["tasmax_flag", "tasmin_flag"]].to_array() & Flag.NOT_CORRECTED > 0).values
+    assert kept.any() and not flagged(result, Flag.WRONG_VALUE)
+    assert (result[["tasmax_adjustment", "tasmin_adjustment"]].to_array().values[kept] == 0).all()
+
+
 def test_a_record_too_short_to_tell_its_hour_says_so(read_at):
     result = corrected(read_at(17).isel(time=slice(2)))
     assert result.status == Status.HOUR_UNCERTAIN and result.tasmax.notnull().all()

@@ -25,7 +25,7 @@ _REMARKS = {
     Flag.WRONG_VALUE: "look wrong and were not trusted",
     Flag.UNKNOWN_HOUR: "have no known hour of observation",
     Flag.LONG_WINDOW: "cover several days",
-    Flag.NOT_CORRECTED: "were kept as recorded because the model failed",
+    Flag.NOT_CORRECTED: "do not fit the days around, and were kept as recorded",
     Flag.HOUR_CONTRADICTED: "do not fit the hour that was used",
     Flag.HOUR_UNCERTAIN: "have an hour that the data cannot tell",
     Flag.REPEATED: "stand twice in the record",

@@ -23,7 +23,7 @@ ADVICE = {
         "If that is common, check the hour."
     ),
     Flag.LONG_WINDOW: "The {} covers more than its own day, which was estimated. Treat it as an estimate.",
-    Flag.NOT_CORRECTED: "The model failed, so the {} is as recorded. Check the units and the dates there.",
+    Flag.NOT_CORRECTED: "The {} is left as recorded, since it does not fit the days around. Check its date.",
     Flag.HOUR_CONTRADICTED: (
         "The data contradict the hour from which these days were corrected. Check the station's history, "
         "and give the right hour in a table of hours, or use `hour='infer'`."

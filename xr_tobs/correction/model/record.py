@@ -51,6 +51,11 @@ class Record:
             self, values=moved(self.values, np.nan), habit=habit, repeated=moved(self.repeated, False)
         )
 
+    def as_written(self, table: np.ndarray) -> np.ndarray:
+        """Undo ``under`` for a (days, 2 or 3) table: each row goes back to the date of its value."""
+        reading = np.arange(len(table))[:, None] + DAYS_EARLY[self.habit.dating][:, : table.shape[1]]
+        return np.take_along_axis(table, np.clip(reading, 0, len(table) - 1), axis=0)
+
     @property
     def irregular(self) -> np.ndarray:
         """Shape (days, 2): the values that are stated to cover something other than a day."""

@@ -160,8 +160,9 @@ class Correction(Job):
         flags = remarked(scene, None, read, findings, outcome, self.check_hour)
         flags[direct.basis == Basis.DAILY_NEIGHBOURS] &= ~int(Flag.NO_NEIGHBOUR)
         flags[np.isnan(spans.mean(axis=-1).T) & ~unchanged] |= Flag.NOT_COMPUTED
-        parts = [(direct.values(wanted, self.keep_samples), wanted)]
-        self._finish(scene, outcome, flags, parts, unchanged, np.zeros_like(wanted))
+        flags[failed := wanted & direct.misdated] &= ~int(Flag.WRONG_VALUE)
+        parts = [(direct.values(wanted, self.keep_samples), wanted & ~failed)]
+        self._finish(scene, outcome, flags, parts, unchanged, failed)
         return True
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:

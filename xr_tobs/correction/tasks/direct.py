@@ -1,11 +1,13 @@
 """The direct estimator in a task: one estimate for each of a record's possible hours, and their mixture."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from xr_tobs.correction.model import curves
 from xr_tobs.correction.model.direct import Estimate, estimate
+from xr_tobs.correction.model.direct.screening import screen
 from xr_tobs.correction.model.flags import Basis, HourSource
 from xr_tobs.correction.model.hour import alone, automatic
 from xr_tobs.correction.model.posterior import Findings
@@ -61,6 +63,21 @@ class Direct:
     def basis(self) -> np.ndarray:
         assisted = self.estimates[likeliest(self.courses)].assisted
         return np.where(assisted, Basis.DAILY_NEIGHBOURS, Basis.RECORD_ALONE).astype(np.int8)
+
+    @cached_property
+    def misdated(self) -> np.ndarray:
+        """Shape (days, 2), by the dates as written: values that are impossible only under an inferred dating.
+
+        An observer who usually writes the maximum under the day before does not always do so.
+        """
+        read, wrong = (
+            self.courses[best := likeliest(self.courses)].record,
+            self.estimates[best].wrong[:, :AT_OBS],
+        )
+        if not (read.habit.inferred and read.habit.dating.any() and wrong.any()):
+            return np.zeros_like(wrong)
+        written = self.scene.record.under(replace(read.habit, dating=0 * read.habit.dating))
+        return np.asarray(read.as_written(wrong) & ~screen(written).wrong[:, :AT_OBS])
 
     @property
     def findings(self) -> Findings:

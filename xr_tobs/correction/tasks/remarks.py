@@ -3,7 +3,7 @@
 import numpy as np
 
 from xr_tobs.correction.model.flags import Flag, Status
-from xr_tobs.correction.model.habit import DAYS_EARLY, Dating, Verdict
+from xr_tobs.correction.model.habit import Dating, Verdict
 from xr_tobs.correction.model.hour.check import contradictions, contradictions_alone
 from xr_tobs.correction.model.posterior import Findings
 from xr_tobs.correction.model.prior import Prior
@@ -39,12 +39,6 @@ _DATINGS = {
 def missing_flags(record: Record) -> np.ndarray:
     """Shape (days, 2)."""
     return np.isnan(record.values[:, :AT_OBS]) * np.int16(Flag.NO_READING)
-
-
-def _as_recorded(read: Record, table: np.ndarray) -> np.ndarray:
-    """A (days, 2 or 3) table by date of reading, moved to the dates on which the values stand."""
-    reading = np.arange(len(table))[:, None] + DAYS_EARLY[read.habit.dating][:, : table.shape[1]]
-    return np.take_along_axis(table, np.clip(reading, 0, len(table) - 1), axis=0)
 
 
 def _neighbour_flags(record: Record, prior: Prior, hours: np.ndarray) -> np.ndarray:
@@ -106,7 +100,7 @@ def remarked(
 
     ``read`` is the scene's record under one course of its habit. There is no ``prior`` if no curve was drawn.
     """
-    record, window, wrong = scene.record, scene.window, _as_recorded(read, findings.wrong)
+    record, window, wrong = scene.record, scene.window, read.as_written(findings.wrong)
     by_day = wrong[:, AT_OBS] * int(Flag.WRONG_VALUE_AT_OBS) | _verdict_flags(scene, read, outcome)
     if check_hour:
         by_day |= _check_hour(scene, prior, read, outcome) * int(Flag.HOUR_CONTRADICTED)
@@ -125,6 +119,6 @@ def remarked(
     unplaced = np.isnan(read.habit.ends.T) & np.isfinite(record.values[:, :AT_OBS])
     by_value = wrong[:, :AT_OBS] * int(Flag.WRONG_VALUE) | unplaced * int(Flag.UNKNOWN_HOUR)
     by_value |= int(Flag.NO_NEIGHBOUR) if prior is None else _neighbour_flags(record, prior, read.habit.ends)
-    by_value |= _as_recorded(read, findings.long) * int(Flag.LONG_WINDOW)
-    by_value |= _as_recorded(read, findings.repeated) * int(Flag.REPEATED)
+    by_value |= read.as_written(findings.long) * int(Flag.LONG_WINDOW)
+    by_value |= read.as_written(findings.repeated) * int(Flag.REPEATED)
     return (missing_flags(record) | by_value | by_day[:, None]).astype(np.int16)
