@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.linalg import solve
-from scipy.optimize import least_squares
 
 from xr_tobs.overlaps import alike_columns, pair_correlations
 
@@ -70,7 +70,9 @@ def estimate_correlation(
         return np.concatenate([weight * errors, _PRIOR_WEIGHT * (guess - prior)])
 
     prior = np.array([_PRIOR_SHARE, np.log(_PRIOR_RANGE_KM), np.log(_PRIOR_STRETCH)])
-    decay = decay_of(least_squares(misfit, prior, bounds=(0.0, [_MAX_SHARE, *np.log([5000.0] * 2)])).x)
+    decay = decay_of(
+        scipy.optimize.least_squares(misfit, prior, bounds=(0.0, [_MAX_SHARE, *np.log([5000.0] * 2)])).x
+    )
     expected = decay.among(decay.apart(distance_km, heights, heights))
     blended = trusted(sample, days, expected)
     np.fill_diagonal(blended, 1.0)

@@ -7,9 +7,9 @@ variance.
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from scipy import fft, sparse
 from scipy.ndimage import uniform_filter1d
-from scipy.optimize import nnls
 
 from xr_tobs.compiled import compiled
 
@@ -34,7 +34,7 @@ def _shares(shapes: np.ndarray, correlation: np.ndarray, weight: np.ndarray | fl
     weight = weight / np.sqrt(np.minimum(_LAG_EDGES[:-1], _SHORT_LAGS))
     # A last column for the white noise, and a heavy last row that makes all the shares add up.
     design = np.vstack([np.pad((shapes * weight).T, ((0, 0), (0, 1))), np.full(len(shapes) + 1, _FIRMLY)])
-    return nnls(design, np.append(correlation * weight, _FIRMLY * (1 - _LEAST_WHITE)))[0][:-1]
+    return scipy.optimize.nnls(design, np.append(correlation * weight, _FIRMLY * (1 - _LEAST_WHITE)))[0][:-1]
 
 
 def _autoregressions() -> np.ndarray:

@@ -5,7 +5,7 @@ gives the function a variance of 1 °C² over the data.
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
@@ -83,7 +83,7 @@ def curve_at(knots: np.ndarray, basis: np.ndarray, x: np.ndarray) -> np.ndarray:
 
     In one dimension a thin-plate spline is the natural cubic spline, a straight line beyond its knots.
     """
-    spline = CubicSpline(knots, basis, bc_type="natural")
+    spline = scipy.interpolate.CubicSpline(knots, basis, bc_type="natural")
     inside = np.clip(x, knots[0], knots[-1])
     values = spline(inside)
     beyond = (x < knots[0]) | (x > knots[-1])
@@ -95,7 +95,7 @@ def curve_basis(x: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
     """Knots, and a basis (knots, terms) for the non-linear term of equation 17: no line is left in it."""
     typical = np.quantile(x, np.linspace(0.0005, 0.9995, 1000))
     knots = np.linspace(typical[0], typical[-1], terms + 2)
-    curvature = CubicSpline(knots, np.eye(terms + 2), bc_type="natural")(knots, 2)
+    curvature = scipy.interpolate.CubicSpline(knots, np.eye(terms + 2), bc_type="natural")(knots, 2)
     # The integral of the squared second derivative, which is linear between knots and zero at both ends.
     overlap = 4 * np.eye(terms + 2) + np.eye(terms + 2, k=1) + np.eye(terms + 2, k=-1)
     roughness, shapes = np.linalg.eigh(curvature.T @ overlap @ curvature)

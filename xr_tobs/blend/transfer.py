@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
 
 from xr_tobs.blend import noise
 from xr_tobs.blend.noise import Stream
@@ -81,7 +81,9 @@ def _most_probable(
         return value, 0.5 * _PRIOR_LOG_SD * variances * slopes + steps
 
     bounds = [(0, 0) if part == PARTS.index("constant") else (-5, 5) for part in range(len(prior))]
-    best = minimize(cost, np.zeros(len(prior)), jac=True, bounds=bounds, options={"ftol": 1e-5})
+    best = scipy.optimize.minimize(
+        cost, np.zeros(len(prior)), jac=True, bounds=bounds, options={"ftol": 1e-5}
+    )
     return prior * np.exp(_PRIOR_LOG_SD * best.x)
 
 
