@@ -69,7 +69,9 @@ def fitted_fields(plan: Plan, blanks: Graph, progress: bool, earlier: Sequence[M
     What the user gave with ``params=`` is always taken as it is.
     """
     kept = _kept_regions(plan, earlier) if _origin(plan) == "fitted" else {}
-    table = _filled(plan.parameters.table, kept, blanks, "regions", progress)
+    table = _filled(
+        plan.parameters.table, kept, blanks, "regions", progress and bool(plan.hourly["tas"].size)
+    )
     return {
         "parameters": table[:, :-1].tolist(),
         "cycle_lags": table[:, -1].tolist(),

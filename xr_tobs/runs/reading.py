@@ -40,12 +40,13 @@ class _File(NamedTuple):
     """A part, and its size and time of change when it was checked."""
 
     path: Path
-    stamp: tuple[int, int]
+    size: int
+    changed: int
 
     @classmethod
     def at(cls, path: Path) -> "_File":
         status = path.stat()
-        return cls(path, (status.st_size, status.st_mtime_ns))
+        return cls(path, status.st_size, status.st_mtime_ns)
 
     def checked(self) -> Path:
         """A lazy result may be read long after it was opened."""
@@ -103,7 +104,6 @@ class Parts:
     """The finished parts in a folder. Unless `lazy` is set, a small result is read once and kept."""
 
     def __init__(self, folder: Folder, partial: bool = False, lazy: bool = False) -> None:
-        self.lazy = lazy
         self.folder = Path(folder).expanduser().absolute()
         self.manifest = Manifest.read(self.folder)
         found = contents(self.folder, self.manifest.sealed)
@@ -111,6 +111,8 @@ class Parts:
         self.numbers, self.versions = list(finished), {k: str(label.version) for k, label in finished.items()}
         self.files = {number: _File.at(self.folder / self.manifest.file(number)) for number in finished}
         self.operation: str = self.manifest.settings["operation"]
+        compressed = self.operation == "impute" or self.manifest.settings.get("keep_samples")
+        self.in_memory = not (lazy or compressed) and sum(f.size for f in self.files.values()) < _SMALL_BYTES
         done, total = len(self.numbers), len(self.manifest.parts)
         if not done or (done < total and not partial):
             raise InputError(
@@ -133,15 +135,19 @@ class Parts:
             )
 
     def _small_variables(self, number: int, known: Collection[Any]) -> xr.Dataset:
-        """A part's variables on station alone, and those not yet `known`, of which large ones are hollow."""
+        """A part's variables on station alone, and those not yet `known`, of which large ones are hollow.
+
+        A result that is to be held in memory is read whole.
+        """
         with netcdf_file(self.files[number].checked()) as file:
+            known = () if self.in_memory else known
             skipped = [name for name, v in file.variables.items() if name in known and not _on_station(v)]
             store = NetCDF4DataStore(file, lock=False)
             part = xr.open_dataset(store, decode_timedelta=False, drop_variables=skipped)
             hollow = {
                 name: v.copy(False, np.broadcast_to(np.zeros((), v.dtype), v.shape))
                 for name, v in part.variables.items()
-                if v.ndim > 1 and "station" in v.dims
+                if v.ndim > 1 and "station" in v.dims and not self.in_memory
             }
             return part.assign(hollow).set_coords(list(part.coords)).load()
 
@@ -172,15 +178,18 @@ class Parts:
         first, variables = next(iter(small.values())), {}
         data: Any
         for name, like in templates.items():
-            if like.dims == ("station",):
+            if like.dims == ("station",) or (self.in_memory and "station" in like.dims):
                 pieces = [
-                    small[k][name].values if name in small[k].variables else _blank(len(rows), like.dtype)
+                    small[k].variables[name].values
+                    if name in small[k].variables
+                    else _blank(list((dict(like.sizes) | {"station": len(rows)}).values()), like.dtype)
                     for k, rows in zip(self.numbers, members, strict=True)
                 ]
-                data = np.concatenate(pieces)[order]
+                axis = like.dims.index("station")
+                data = np.concatenate(pieces, axis).take(order, axis)
                 if data.dtype.kind in "OUT":
                     data = np.array(data.tolist(), REASON_DTYPE if name == "status_reason" else str)
-                data = data if name in coords else da.from_array(data, -1, name=False)
+                data = data if name in coords or self.in_memory else da.from_array(data, -1, name=False)
             else:
                 data = self._lazy(str(name), like, sources) if "station" in like.dims else like.values
                 data = data.astype(str) if data.dtype.kind == "O" else data
@@ -191,9 +200,7 @@ class Parts:
             versions = np.array([self.versions[number] for number in sources[:, 0]])
             about = {"long_name": "version of xr_tobs that computed the station"}
             result = result.assign_coords({_VERSION: ("station", versions, about)})
-        if self.lazy or result.nbytes > _SMALL_BYTES:
-            return result
-        return result.compute(scheduler=dask.local.get_sync)
+        return result
 
     def dataset(self) -> xr.Dataset:
         result, grid = self.stations, self.manifest.grid
