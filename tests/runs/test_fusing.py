@@ -14,9 +14,8 @@ def mixed(calls, number, *values):
     return hash((number, *values))
 
 
-@pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("seed", range(10))
-def test_a_random_graph_gives_the_same_result_and_runs_each_task_once(seed, whole):
+def test_a_random_graph_gives_the_same_result_and_runs_each_task_once(seed):
     rng, calls = np.random.default_rng(seed), []
     graph = {("input", k): DataNode(("input", k), k) for k in range(3)}
     for number in range(60):
@@ -26,8 +25,8 @@ def test_a_random_graph_gives_the_same_result_and_runs_each_task_once(seed, whol
     graph["end"] = Task("end", mixed, calls, -1, *(TaskRef(("step", k)) for k in range(45, 60)))
     expected, once = dask.get(graph, "end"), sorted(calls)
     calls.clear()
-    work = fused(Work(graph, "end", 4, 1, [("step", k) for k in once[1::4]]), {"input"}, whole)
+    work = fused(Work(graph, "end", 4, 1, [("step", k) for k in once[1::4]]), {"input"})
     assert dask.get(work.graph, work.key) == expected and sorted(calls) == once
-    assert set(work.costly) <= set(work.graph) and len(work.costly) == (0 if whole else len(once[1::4]))
+    assert set(work.costly) <= set(work.graph) and len(work.costly) == len(once[1::4])
     assert all(task is graph[key] for key, task in work.graph.items() if key in graph)
-    assert not whole or len(work.graph.keys() - graph.keys()) == 1
+    assert len(work.graph.keys() - graph.keys()) < len(once)

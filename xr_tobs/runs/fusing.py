@@ -42,15 +42,6 @@ def _in_order(graph: Graph, ends: Iterable[Any]) -> list[Any]:
     return order
 
 
-def _promptly(order: list[Any], graph: Graph, costly: Collection[Any]) -> list[Any]:
-    """The order with whatever needs only one costly task's large result moved up to follow that task."""
-    place = {key: float(number) for number, key in enumerate(order)}
-    for key in order:
-        if len(needs := list(graph[key].dependencies)) == 1 and needs[0] in costly and needs[0] in place:
-            place[key] = place[needs[0]] + 0.5
-    return sorted(order, key=place.__getitem__)
-
-
 def _name(key: Any) -> Any:
     return key[0] if isinstance(key, tuple) else key
 
@@ -65,23 +56,34 @@ def _reading(graph: Graph, inputs: Collection[str]) -> set[Any]:
     }
 
 
-def fused(work: Work, inputs: Collection[str], whole: bool) -> Work:
-    """The same work in one task if `whole`, or else in about one for each of its costly tasks.
+def _grouped(
+    graph: Graph, order: list[Any], apart: set[Any]
+) -> tuple[dict[Any, list[Any]], dict[Any, set[Any]]]:
+    """The groups of tasks by their last, each from last to first; and the groups that use each task."""
+    groups: dict[Any, list[Any]] = {}
+    users: dict[Any, set[Any]] = {}
+    for key in reversed(order):
+        last = next(iter(users[key])) if len(users.get(key, ())) == 1 and key not in apart else key
+        groups.setdefault(last, []).append(key)
+        for need in graph[key].dependencies:
+            users.setdefault(need, set()).add(last)
+    return groups, users
+
+
+def fused(work: Work, inputs: Collection[str]) -> Work:
+    """The same work in about one task for each of its costly tasks.
 
     A small task joins the task that uses it, unless several do. The `inputs`, which are names of dask
     layers, are left as they are. Joined tasks get new keys, since a cluster takes equal keys for equal tasks.
     """
     graph, token = work.graph, uuid.uuid4().hex
-    kept, costly = _reading(graph, inputs) - {work.key}, set(() if whole else work.costly)
+    kept, costly = _reading(graph, inputs) - {work.key}, set(work.costly)
     order = [key for key in _in_order(graph, [work.key]) if key not in kept]
-    order = _promptly(order, graph, set(work.costly))
-    users: dict[Any, set[Any]] = {}
-    groups: dict[Any, list[Any]] = {}  # by their last task, and from last to first
-    for key in reversed(order):
-        last = next(iter(users[key])) if len(users.get(key, ())) == 1 and key not in costly else key
-        groups.setdefault(last, []).append(key)
-        for need in graph[key].dependencies:
-            users.setdefault(need, set()).add(last)
+    users = _grouped(graph, order, costly)[1]
+    # A large result with several users would wait for the last, unless what they pick from it is kept apart.
+    waiting = {key for key in costly if len(users.get(key, ())) > 1}
+    picks = {key for key in order if len(needs := graph[key].dependencies) == 1 and needs <= waiting}
+    groups = _grouped(graph, order, costly | picks)[0]
 
     renamed = {last: (f"{_name(last)}-{token}", number) for number, last in enumerate(groups)}
     result = {key: graph[key] for key in kept}
@@ -91,6 +93,4 @@ def fused(work: Work, inputs: Collection[str], whole: bool) -> Work:
         references = (TaskRef(renamed.get(need, need)) for need in needs)
         result[renamed[last]] = Task(renamed[last], _Steps(tasks, needs), *references)
     counted = [renamed.get(key, key) for key in costly]
-    return replace(
-        work, graph=result, key=renamed[work.key], costly=counted, width=1 if whole else work.width
-    )
+    return replace(work, graph=result, key=renamed[work.key], costly=counted)

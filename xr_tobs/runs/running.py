@@ -3,7 +3,6 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -111,7 +110,8 @@ def _part_work(
     costly = job_tasks(graph)
     chunks = flatten([array.__dask_keys__() for array in arrays])
     graph[name] = Task(name, writer, remember(graph, memory), *map(TaskRef, chunks))
-    return Work(graph, name, len(rows) * plan.years, len(rows), costly)
+    width = len({key[1:] for key in costly})  # the stages of one station's years follow one another
+    return fused(Work(graph, name, max(width, 1), len(rows), costly), plan.input_layers)
 
 
 def _check_room(plan: Plan, folder: Path, stations: int) -> None:
@@ -128,15 +128,6 @@ def _check_room(plan: Plan, folder: Path, stations: int) -> None:
     announce_size(stations * sum(sizes.values()), "The result, before any compression,")
 
 
-def _plenty(parts: int) -> bool:
-    """Whether so many parts are left that each of a cluster's threads can be given whole ones.
-
-    The last ones are shared out year by year, so that no thread stands idle.
-    """
-    client = current_client()
-    return client is not None and parts > max(sum(client.nthreads().values()), 1)
-
-
 def _write_missing(
     plan: Plan, manifest: Manifest, folder: Path, present: dict[str, Label], blanks: Graph, options: Options
 ) -> None:
@@ -145,16 +136,14 @@ def _write_missing(
         for row, station in enumerate(label.computed):
             holders.setdefault(station, []).append((folder / name, row))
     finished = manifest.finished_parts(present)
-    missing = [number for number in range(len(manifest.parts)) if number not in finished]
-
-    def works() -> Iterator[Work]:
-        for place, number in enumerate(missing):
-            work = _part_work(plan, manifest, folder, number, blanks, holders if options.lasting else None)
-            yield fused(work, plan.input_layers, plan.is_quick and _plenty(len(missing) - place))
-
+    works = (
+        _part_work(plan, manifest, folder, number, blanks, holders if options.lasting else None)
+        for number in range(len(manifest.parts))
+        if number not in finished
+    )
     done = sum(len(manifest.parts[number]) for number in finished)
     _check_room(plan, folder, len(plan.ids) - done)
-    compute_all(works(), progress_bar(plan.operation, len(plan.ids), "stations", options.progress, done))
+    compute_all(works, progress_bar(plan.operation, len(plan.ids), "stations", options.progress, done))
 
 
 def _planned(

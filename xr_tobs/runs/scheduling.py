@@ -34,6 +34,7 @@ class Work:
 class _OnCluster:
     def __init__(self, client: Any, bar: Bar) -> None:
         self.client, self.bar = client, bar
+        self.watched: dict[Any, list[Any]] = {}  # for each work, its costly tasks that are not yet counted
 
     def threads(self) -> int:
         return sum(self.client.nthreads().values())
@@ -41,20 +42,34 @@ class _OnCluster:
     def submit(self, work: Work) -> Any:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # data in memory must get there somehow
-            return self.client.get(work.graph, [work.key], sync=False, fifo_timeout=0)[0]
+            keys = [work.key, *(() if self.bar.disable else work.costly)]
+            future, *watched = self.client.get(work.graph, keys, sync=False, fifo_timeout=0)
+        self.watched[future] = watched
+        return future
+
+    def _count(self, future: Any, work: Work, ended: bool) -> None:
+        """Move the bar for each costly task that has ended, and let the cluster drop its result."""
+        waiting = []
+        for task in self.watched[future]:
+            task.release() if ended or task.done() else waiting.append(task)
+        steps = len(self.watched[future]) - len(waiting) + ended
+        self.bar.update(steps * work.amount / (len(work.costly) + 1))
+        self.watched[future] = waiting
 
     def finished(self, flying: Mapping[Any, Work]) -> list[Any]:
         """Returns now and then with nothing, so that workers that have joined are given work."""
         from distributed import wait
 
         with suppress(TimeoutError, futures.CancelledError):  # a cancelled future's result will say why
-            wait(list(flying), timeout=2, return_when="FIRST_COMPLETED")
+            wait(list(flying), timeout=0.5, return_when="FIRST_COMPLETED")
         done = [future for future in flying if future.done() and future.status != "lost"]
-        self.bar.update(sum(flying[future].amount for future in done))
+        for future, work in flying.items():
+            self._count(future, work, future in done)
         return done
 
     def release(self, future: Any) -> None:
-        future.release()  # or the loss of its worker would have it computed again
+        for each in future, *self.watched.pop(future):
+            each.release()  # or the loss of its worker would have it computed again
 
     def stop(self, flying: Iterable[Any]) -> None:
         for future in flying:
