@@ -21,7 +21,7 @@ def room(monkeypatch):
 
 @pytest.mark.parametrize(
     ("disk", "memory", "message"),
-    [(1e11, 1e12, "would take about 130 GB"), (1e12, 1e9, "Planning 100,000 samples of 62,091 days")],
+    [(1e11, 1e12, "would take about 149 GB"), (1e12, 1e9, "Planning 100,000 samples of 62,091 days")],
 )
 def test_a_simulation_that_cannot_fit_is_refused_before_the_fit(disk, memory, message, room, here, cli):
     room(disk, memory)
@@ -31,7 +31,7 @@ def test_a_simulation_that_cannot_fit_is_refused_before_the_fit(disk, memory, me
 
 def test_a_large_simulation_says_its_size_first(room, here, cli):
     room(1e12, 1e12)
-    assert "3 places) will take about 130 GB" in cli(GENERATE).err  # the fit then finds the record too short
+    assert "3 places) will take about 149 GB" in cli(GENERATE).err  # the fit then finds the record too short
 
 
 def test_a_run_that_the_disk_cannot_hold_is_refused(room, here, cli):

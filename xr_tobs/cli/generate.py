@@ -33,7 +33,7 @@ from xr_tobs.progress import announce_size, progress_bar, watching
 _FITTING = ("model", "harmonics", "drift", "regressors")
 _SIMULATING = ("years", "at", "samples", "drift_year")
 # For one sample, date and place: both extremes, compressed, and a flag; or a row of text.
-_NETCDF_BYTES, _CSV_BYTES = 7, 60
+_NETCDF_BYTES, _CSV_BYTES = 8, 60
 
 
 def _is_store(sources: list[Source]) -> bool:

@@ -25,7 +25,7 @@ from xr_tobs.normalise.names import listing
 BLOCK_PLACES = 1024
 BLOCK_VALUES = 2**22
 _TYPICAL_SPIN_UP = 60
-_GRAPH_BYTES_A_BLOCK = 10_000  # for the tasks that draw, slice and write it
+_GRAPH_BYTES_A_BLOCK = 30_000  # as measured, for the tasks that draw, slice and write it
 _SWAPPED = {
     "long_name": "whether the drawn maximum was below the minimum, so that the two were exchanged",
 } | flag_attributes(("as_drawn", "swapped"))
