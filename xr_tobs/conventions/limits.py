@@ -48,7 +48,7 @@ def check_times(instants: np.ndarray, samples: int) -> None:
     check_memory(
         count * (500.0 + 8 * samples),
         f"{samples:,} samples at {count:,} times in one year",
-        "Ask for fewer samples, or for fewer times.",
+        "Ask for fewer samples or times. A year is drawn at once, so smaller chunks do not help.",
     )
 
 
