@@ -1,6 +1,8 @@
 """The package's imports run one way."""
 
 import ast
+import subprocess
+import sys
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -92,3 +94,12 @@ def test_a_planted_cycle_is_found(source, among_modules, among_folders, tmp_path
         path.write_text(text)
     graph = imports(tmp_path / "p")
     assert (bool(cycle(graph)), bool(cycle(graph, top))) == (among_modules, among_folders)
+
+
+def test_the_command_line_starts_without_the_slow_parts_of_scipy():
+    code = "import sys, xr_tobs.cli.commands; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], cwd=PACKAGE.parent, capture_output=True, text=True
+    ).stdout.split()
+    assert "xr_tobs.generator.fit" in loaded
+    assert not {"scipy.stats", "scipy.signal", "scipy.optimize", "scipy.interpolate"} & set(loaded)

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+import scipy
+from scipy import linalg, special
 
 from xr_tobs.geometry import EARTH_RADIUS_KM
 
@@ -117,8 +118,8 @@ def fit_process(
     first = min(
         guesses, key=lambda guess: deviance(between, Process(*guess * unit), values, error_variance, design)
     )
-    bounds, options = optimize.Bounds(lower, upper), {"ftol": 1e-5}
-    best = optimize.minimize(
+    bounds, options = scipy.optimize.Bounds(lower, upper), {"ftol": 1e-5}
+    best = scipy.optimize.minimize(
         objective, np.log(first), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     return Process(*np.exp(best.x) * unit)

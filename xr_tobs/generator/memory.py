@@ -1,7 +1,8 @@
 """Noise that is as persistent as a given series, from one day to several years."""
 
 import numpy as np
-from scipy import fft, optimize, signal
+import scipy
+from scipy import fft
 
 # An autocorrelation is taken to be a mixture of white noise and of decays with these times, in days.
 _DECAY = np.append(0, np.exp(-1 / 4.0 ** np.arange(6)))
@@ -32,7 +33,7 @@ def variance_shares(series: np.ndarray) -> np.ndarray:
     found = products[1:] * pairs[0] / products[0]
     weight = np.maximum(np.add.reduceat(pairs[1:], _LAG_BINS), 1) ** -0.75
     design = np.add.reduceat(expected, _LAG_BINS, axis=1) * weight
-    shares = optimize.nnls(design.T, np.add.reduceat(found, _LAG_BINS) * weight)[0]
+    shares = scipy.optimize.nnls(design.T, np.add.reduceat(found, _LAG_BINS) * weight)[0]
     shares /= max(shares.sum(), 1)
     return np.append(max(1 - shares.sum(), 0), shares)
 
@@ -44,7 +45,7 @@ def noise_like(series: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if share > 0:
             shocks = rng.standard_normal(len(series))
             shocks[1:] *= np.sqrt(1 - decay**2)
-            noise += np.sqrt(share) * signal.lfilter([1], [1, -decay], shocks)
+            noise += np.sqrt(share) * scipy.signal.lfilter([1], [1, -decay], shocks)
     return noise
 
 

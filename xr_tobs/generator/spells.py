@@ -9,7 +9,8 @@ and h is uncorrelated with u, so what changes is how the extreme days cluster.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize, special
+import scipy
+from scipy import ndimage, special
 
 from xr_tobs.generator import margins, statistics
 from xr_tobs.generator.days import GREGORIAN_YEAR, Days, season_of
@@ -122,5 +123,7 @@ def fit_stretch(series: Series, extreme: int, record: Days, rng: np.random.Gener
     for step in range(_STEPS):  # Gauss-Newton, with the slopes held
         error = misfit(stretch) if step else error
         wanted = np.append(slopes @ stretch - error, np.zeros(len(TAILS)))
-        stretch = optimize.lsq_linear(np.vstack([slopes, np.diag(1 / _PRIOR_SD)]), wanted, _BOUNDS, "bvls").x
+        stretch = scipy.optimize.lsq_linear(
+            np.vstack([slopes, np.diag(1 / _PRIOR_SD)]), wanted, _BOUNDS, "bvls"
+        ).x
     return stretch

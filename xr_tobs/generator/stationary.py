@@ -1,7 +1,8 @@
 """The baseline: a stationary, isotropic bivariate Matérn with nuggets, one for each season."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 from scipy.linalg import lapack
 
 from xr_tobs.generator.kriging import SMOOTHNESS_BOUNDS, Process, Separations
@@ -104,7 +105,9 @@ def fit(residual: np.ndarray, between: Separations) -> np.ndarray:
     lower = np.append(np.log([1e-3, 0.01, SMOOTHNESS_BOUNDS[0], 2e-3] * 2), -0.99)
     upper = np.append(np.log([10.0, 100.0, SMOOTHNESS_BOUNDS[1], 2.0] * 2), 0.99)
     start = np.append(np.log([0.7, 1.0, 0.6, 0.3] * 2), 0.2)
-    bounds, options = optimize.Bounds(lower, upper), {"ftol": 1e-6, "maxiter": 80}
+    bounds, options = scipy.optimize.Bounds(lower, upper), {"ftol": 1e-6, "maxiter": 80}
     return unpack(
-        optimize.minimize(deviance, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        scipy.optimize.minimize(
+            deviance, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
     )

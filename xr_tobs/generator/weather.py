@@ -5,7 +5,7 @@ of the double sums over stations factorise. Residuals are (2, stations, time), N
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from xr_tobs.generator.days import DAYS_OF_YEAR, sum_by_slot
 
@@ -42,7 +42,7 @@ def time_bandwidth(residual: np.ndarray, slot: np.ndarray) -> float:
     trials = np.log(np.geomspace(*TIME_BANDWIDTH_BOUNDS, 12))
     best = int(np.argmin([error(trial) for trial in trials]))
     bracket = trials[np.clip([best - 1, best + 1], 0, len(trials) - 1)]
-    return float(np.exp(optimize.minimize_scalar(error, bounds=bracket, options={"xatol": 0.01}).x))
+    return float(np.exp(scipy.optimize.minimize_scalar(error, bounds=bracket, options={"xatol": 0.01}).x))
 
 
 def seasonal_variance(values: np.ndarray, slot: np.ndarray, bandwidth: float) -> np.ndarray:

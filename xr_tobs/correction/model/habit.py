@@ -113,6 +113,10 @@ class Habit:
         states = np.hstack([24 * dating + hour % 24, hour, maximum])
         firsts = np.flatnonzero(np.diff(states, axis=0, prepend=-1).any(axis=1))
         counts = np.diff(firsts, append=len(states))
+        if (
+            self.verdict is not None
+        ):  # so that an hour on file which stands gives the same draws as a given one
+            maximum, hour = np.where(np.isfinite(self.hour[0]), [maximum, hour], np.nan)
         return [
             (
                 replace(self, hour=hour[k], dating=dating[k], maximum_hour=maximum[k] if apart else None),
