@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -37,7 +37,7 @@ from xr_tobs.report.accessor import ReportMethods
 from xr_tobs.trends.accessor import TrendMethods
 
 Day = float | str | xr.DataArray | Mapping[str, Any]
-Hour = Day | pd.DataFrame | os.PathLike[str] | None
+Hour: TypeAlias = Day | pd.DataFrame | os.PathLike[str] | None
 Params = xr.Dataset | Mapping[str, float] | None
 
 

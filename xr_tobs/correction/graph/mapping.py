@@ -99,9 +99,9 @@ def _search_and_run(
             theirs = their_values[..., start - first : stop - first]
             records = daily_neighbours(others, handed.daily, theirs, frame.window.dates)
         nearby = block.Nearby(reserve.sites[near], candidates, records, faults)
-        own = (None if table is None else table[..., frame.columns] for table in daily)
+        by_date = (None if table is None else table[..., frame.columns] for table in daily)
         hourly = tas, offsets[0] if offsets else None
-        parts.append(block.run_block(settings, targets, frame, nearby, parameters, excess, *hourly, *own))
+        parts.append(block.run_block(settings, targets, frame, nearby, parameters, excess, *hourly, *by_date))
     return (
         {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
         if parts[1:]

@@ -66,7 +66,7 @@ class Habit:
 
     def of(self, stations: int | np.ndarray, *tables: Any) -> "Habit":
         """That of some stations, or of one, with these tables or with none."""
-        hour, dating, windows, maximum, verdict = (*tables, *(None,) * (len(self.tables) - len(tables)))
+        hour, dating, windows, maximum, verdict = [*tables, *[None] * len(self.tables)][: len(self.tables)]
         clock = self.utc_offset[stations], self.timezone[stations]
         return Habit(*clock, hour, dating, windows, self.inferred, maximum, verdict)
 

@@ -68,9 +68,9 @@ class Outcome:
             return Notes(notes, year)
         read = (flags[0] & flags[1] & int(Flag.NO_READING)) == 0
         doubts = (flags[0] | flags[1])[read] & int(MISFITS | Flag.DOUBTFUL_YEAR)
-        uncertain = np.count_nonzero(doubts == Flag.HOUR_UNCERTAIN)
-        doubtful = max([np.count_nonzero(doubts) - uncertain, *(note.doubted for note in notes)])
-        return Notes(notes, year, int(read.sum()), int(doubtful), int(uncertain))
+        uncertain = int((doubts == Flag.HOUR_UNCERTAIN).sum())
+        doubtful = max([int((doubts > 0).sum()) - uncertain, *(note.doubted for note in notes)])
+        return Notes(notes, year, int(read.sum()), doubtful, uncertain)
 
 
 def _checked(scene: Scene) -> tuple[Scene, str]:

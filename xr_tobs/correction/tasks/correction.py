@@ -182,7 +182,7 @@ class Correction(Job):
                 Status.OK, f"the sampler was used in place of the direct estimator, since {direct.unfamiliar}"
             )
         elif direct is not None:
-            findings = findings.replaced(served.all(axis=1), direct.findings)
+            findings = findings.replaced(np.logical_and(*served.T), direct.findings)
             np.copyto(
                 outcome.arrays["basis"],
                 direct.basis[scene.window.core],

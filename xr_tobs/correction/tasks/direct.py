@@ -98,7 +98,7 @@ class Direct:
         course, samples = np.resize(of_chain, sampling.samples), np.empty(shared.shape)
         for k, own in enumerate(self.estimates):
             rng, rows = np.random.default_rng(scene.seed(sampling.seed, 4, k)), course == k
-            samples[rows] = own.draws(np.count_nonzero(rows), rng, shared[rows])
+            samples[rows] = own.draws(int(rows.sum()), rng, shared[rows])
         return samples
 
     def values(self, needed: np.ndarray, keep_samples: bool) -> NewValues:

@@ -111,11 +111,11 @@ def remarked(
     )
     outcome.note_days(Status.POOR_FIT, rejected, window, findings.unexplained)
     copied = f"the readings of {DAYS} are a copy of others in the record, and were not used"
-    outcome.note_days(Status.INCOMPLETE, copied, window, findings.copied.any(axis=1))
+    outcome.note_days(Status.INCOMPLETE, copied, window, np.logical_or(*findings.copied.T))
     repeated = f"the values of {DAYS} stand twice in the record, and one run is a copy"
-    outcome.note_days(Status.POOR_FIT, repeated, window, findings.repeated.any(axis=1))
+    outcome.note_days(Status.POOR_FIT, repeated, window, np.logical_or(*findings.repeated.T))
     long = f"some values cover several days, and were read as such, on {DAYS}"
-    outcome.note_days(Status.OK, long, window, findings.long.any(axis=1))
+    outcome.note_days(Status.OK, long, window, np.logical_or(*findings.long.T))
     unplaced = np.isnan(read.habit.ends.T) & np.isfinite(record.values[:, :AT_OBS])
     by_value = wrong[:, :AT_OBS] * int(Flag.WRONG_VALUE) | unplaced * int(Flag.UNKNOWN_HOUR)
     by_value |= int(Flag.NO_NEIGHBOUR) if prior is None else _neighbour_flags(record, prior, read.habit.ends)

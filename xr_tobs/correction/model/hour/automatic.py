@@ -84,7 +84,7 @@ def _test_the_file(
             continue
         own = days[hours == hour]
         filed = history.period(int(own[0]), int(own[-1]) + 1)
-        count = np.count_nonzero(history.evidence.informed[own])
+        count = int(history.evidence.informed[own].sum())
         alone = whole and 2 * count > period.days  # they are most of the record
         same_hour = hours_apart(hours_of(states[0]), hour) <= ARC_HOURS
         standing[hours == hour] = False
