@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from tests.correction.helpers import quietly
 from tests.trends.results import made, without
 from xr_tobs import InputError
 from xr_tobs.correction.model.flags import Flag
@@ -237,3 +238,13 @@ def test_only_an_outage_of_the_neighbours_is_marked(alone, marks):
     result.tasmax_flag[0, alone] = Flag.NO_NEIGHBOUR
     lines = result.tobs.plot.correction().axes[0].lines
     assert sum(len(line.get_xdata()) for line in lines if line.get_label() == "No neighbour") == marks
+
+
+def test_the_windows_are_those_of_a_table_of_hours(fit):
+    table = pd.DataFrame(
+        {"station": ["S1"], "start": ["2015-01-01"], "end": ["2015-12-31"], "obs_hour": [15]}
+    )
+    own = fit.sel(station=["S1"])
+    draws = quietly(own.tobs.impute, hour=table, samples=8, seed=0)
+    found, told = (draws.tobs.plot.imputations(record=own, hour=hour).collections[1] for hour in (None, 15))
+    np.testing.assert_array_equal(found.get_segments(), told.get_segments())

@@ -10,8 +10,9 @@ import xarray as xr
 
 from xr_tobs.conventions.arguments import whole_number
 from xr_tobs.conventions.clock import from_hours
-from xr_tobs.correction.calls.arguments import wants_inference, with_windows
+from xr_tobs.correction.calls.arguments import with_windows
 from xr_tobs.correction.calls.fits import habit_of
+from xr_tobs.correction.calls.hour_periods import is_table
 from xr_tobs.correction.model.flags import Flag
 from xr_tobs.errors import InputError
 from xr_tobs.normalise import as_hourly, day_windows
@@ -21,6 +22,7 @@ from xr_tobs.plot.selection import TimeRange
 
 _DEFAULT_SPAN = np.timedelta64(7, "D")
 _MARGIN = np.timedelta64(2, "D")  # by which a date may differ from the UTC times of its window
+_HOURS = ("recorded_hour", "tasmax_recorded_hour", "inferred_hour")  # earlier releases have only the last
 _FLAGS = [f"{name}_flag" for name in style.EXTREMES]
 
 
@@ -34,8 +36,6 @@ def _first_week(own: xr.Dataset) -> xr.Dataset:
 
 def _hour_of_draws(own: xr.Dataset) -> Any:
     """The hour under which the draws were made, where they tell it; None stands for ``obs_hour``."""
-    if "inferred_hour" in own:
-        return own["inferred_hour"].reset_coords(drop=True).rename(date="time")
     calls = re.findall(r": impute\(hour=(\{[^}]*\}|[^,]*),", str(own.attrs.get("history", "")))
     given = calls[-1].strip("'") if calls else ""
     if is_national(given):
@@ -43,6 +43,11 @@ def _hour_of_draws(own: xr.Dataset) -> Any:
     with suppress(ValueError, SyntaxError):  # a dict of DataArrays is only described
         if given.startswith("{"):
             return ast.literal_eval(given)
+    used = {name: own[name].reset_coords(drop=True).rename(date="time") for name in _HOURS if name in own}
+    if "tasmax_recorded_hour" in used:
+        return {"tasmax": used["tasmax_recorded_hour"], "tasmin": used["recorded_hour"]}
+    if used:
+        return next(iter(used.values()))
     return (
         float(given) if re.fullmatch(r"[\d.]+", given) else given if re.fullmatch(r"\d+:\d+", given) else None
     )
@@ -53,8 +58,9 @@ def _windows(record: Any, own: xr.Dataset, hour: Any, dates: slice) -> xr.Datase
     daily = selection.daily_companion(record, own, "record").sel(time=dates).compute()
     if not daily.sizes["time"]:
         raise InputError("record= has no dates in the times that are drawn. Give the record that was fitted.")
-    hour = _hour_of_draws(own) if hour is None or wants_inference(hour) else hour
-    if "inferred_hour" in own and isinstance(hour, xr.DataArray) and hour.isnull().all():
+    if hour is None or is_table(hour) or (isinstance(hour, str) and hour in ("auto", "file", "infer")):
+        hour = _hour_of_draws(own)
+    if isinstance(hour, xr.DataArray) and hour.isnull().all():
         raise InputError("The data could not tell the hour here, so the record has no windows. Give hour=.")
     habit = with_windows(habit_of(daily), day_windows(hour, daily), daily)
     habit = habit.of(0, *(None if table is None else np.asarray(table)[..., 0, :] for table in habit.tables))
@@ -92,7 +98,7 @@ def _shown(own: xr.Dataset, time: TimeRange) -> tuple[xr.Dataset, slice]:
     own = _first_week(own) if time is None else own
     dates = slice(own["time"].values[0] - _MARGIN, own["time"].values[-1] + _MARGIN)
     own = own.sel(date=dates) if "date" in own.dims else own
-    return selection.loaded(own, "tas", "tas_sd", "inferred_hour", *_FLAGS), dates
+    return selection.loaded(own, "tas", "tas_sd", *_HOURS, *_FLAGS), dates
 
 
 class ImputationPlots:
@@ -121,8 +127,7 @@ class ImputationPlots:
         record : xarray.Dataset, optional
             The daily record or its fit, whose extremes are drawn over their windows.
         hour : float or xarray.DataArray, optional
-            Where those windows end. Left out: at the number given to `impute`, at the hour that it
-            inferred, or else at the record's own.
+            Where those windows end. Left out: at the hours that `impute` used, or else at the record's own.
         truth : xarray.Dataset, optional
             Hourly readings to compare with.
         draws : int

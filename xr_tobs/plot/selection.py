@@ -15,7 +15,7 @@ from xr_tobs.errors import InputError
 from xr_tobs.io.cf import check_format
 from xr_tobs.normalise import holds_daily
 from xr_tobs.normalise.names import listing
-from xr_tobs.normalise.stations import as_text
+from xr_tobs.normalise.stations import as_text, full_zone
 
 TimeRange = slice | tuple[Any, Any] | str | None
 
@@ -102,6 +102,7 @@ def _clock(ds: xr.Dataset) -> tuple[float, str]:
     """One station's `utc_offset` and `timezone`; UTC if it has neither."""
     offset = float(ds["utc_offset"]) if "utc_offset" in ds else np.nan
     name = ids_of(ds["timezone"])[0] if "timezone" in ds else ""
+    name = full_zone(offset, name, ids_of(ds["clock_history"])[0]) if "clock_history" in ds else name
     return (offset, name) if name not in ("", "nan") else (float(np.nan_to_num(offset)), "")
 
 

@@ -182,7 +182,9 @@ class Findings:
         """For each day of `hours[name]`. Earlier releases did not record it, but it can be told."""
         days, (used, on_file) = self.place.days, self.hours[name]
         source = np.where(used % 24 == on_file % 24, HourSource.ON_FILE, HourSource.GIVEN)
-        source = days.get("hour_source", HourSource.INFERRED if "inferred_hour" in days else source)
+        if "inferred_hour" in days:
+            source[:] = HourSource.INFERRED
+        source = days.get("hour_source", source)
         return np.where(self.done | np.isfinite(used), np.nan_to_num(source), HourSource.NONE).astype(int)
 
     @property
