@@ -104,6 +104,15 @@ def test_an_airport_is_read_at_midnight_unless_its_data_say_otherwise(read_at):
     assert abs(corrected(read_at(7, 7, 7, station="USW00014734")).recorded_hour - 7).max() <= 1
 
 
+def test_an_american_volunteer_is_never_given_separate_windows():
+    french = load_airports().sel(station=["EWR", "LGA"]).tobs.to_daily("france")[EXTREMES]
+    found = quietly(french.assign_coords(station=["farm", "USC00430001"]).tobs.fit_gp().tobs.infer_hour)
+    separate = found.dating_probability.sel(dating=["maximum_12_hours_later", "twelve_hour_windows"]).sum(
+        "dating"
+    )
+    assert separate[1] < 1e-6 < 1e-3 < separate[0]
+
+
 def test_a_maximum_dated_a_day_early_keeps_the_hour_on_file(read_at):
     record = read_at(7, 7, 7, on_file=[7])
     result = corrected(record.assign(tasmax=record.tasmax.shift(time=-1)))

@@ -1,6 +1,5 @@
 """From any form of ``hour=`` to the hours under which a record is corrected or imputed."""
 
-import re
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -29,6 +28,7 @@ from xr_tobs.correction.model.flags import HourSource, Status
 from xr_tobs.correction.model.habit import Dating, Habit
 from xr_tobs.correction.model.hour import automatic
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR
+from xr_tobs.correction.model.hour.networks import is_first_order
 from xr_tobs.correction.model.hour.states import dating_of, hours_apart, hours_of
 from xr_tobs.correction.model.record import MAX, MIN
 from xr_tobs.correction.tasks.drawing import Sampling
@@ -37,8 +37,6 @@ from xr_tobs.correction.tasks.notes import Note, Notes
 from xr_tobs.normalise.hour_argument import DayWindows
 
 _FAR_FROM_THE_SUN = 3.0  # hours, beyond which a station's clock is not local time
-# GHCN-Daily's ids of the US cooperative network (C) and of first-order stations (W), territories included.
-_AMERICAN = re.compile(r"(?:GHCND:)?(?:US|[ACGRV]Q)([CW])\d{8}")
 
 
 @dataclass(frozen=True)
@@ -117,10 +115,7 @@ def _described(ids: np.ndarray, inputs: Inputs) -> np.ndarray:
         [inputs.habit.of(k).readings(inputs.dates[-1:].astype("M8[D]"), 12.0)[0] for k in range(len(ids))]
     )
     local = ~(hours_apart(clocks + inputs.sites.lon / 15, np.array(12.0)) > _FAR_FROM_THE_SUN)
-    networks = [found[1] if (found := _AMERICAN.fullmatch(name)) else "" for name in ids]
-    stations = [
-        automatic.Station(own, bool(kind), kind == "W") for own, kind in zip(local, networks, strict=True)
-    ]
+    stations = [automatic.Station(own, is_first_order(name)) for own, name in zip(local, ids, strict=True)]
     return np.array(stations, object)[:, None]
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xr_tobs.correction.model.flags import Basis
+from xr_tobs.correction.model.habit import OWN_WINDOWS
 from xr_tobs.correction.model.hour import alone
 from xr_tobs.correction.model.hour.evidence import Evidence, weighed
+from xr_tobs.correction.model.hour.networks import is_american
 from xr_tobs.correction.model.hour.scoring import Scorer
-from xr_tobs.correction.model.hour.states import HOURS, STATES
+from xr_tobs.correction.model.hour.states import HOURS, STATES, dating_of
 from xr_tobs.correction.model.posterior import build_posterior
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.scene import Scene
@@ -41,6 +43,9 @@ class HourLikelihood(Job):
     def _write(self, scene: Scene, evidence: Evidence, outcome: Outcome) -> None:
         core = scene.window.core
         outcome.arrays["evidence"][:] = evidence.by_state[core].T
+        if is_american(scene.station) and alone.usual_lengths(scene.record) == alone.WHOLE_DAYS:
+            table = outcome.arrays["evidence"]  # in which separate windows become the least likely of all
+            table[np.isin(dating_of(np.arange(STATES)), list(OWN_WINDOWS))] = table.min(axis=0)
         outcome.arrays["kind"][:], outcome.arrays["lag"][:] = evidence.kind[core], evidence.lag[core]
 
     def is_quick(self, daily_neighbours: bool) -> bool:

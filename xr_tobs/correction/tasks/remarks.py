@@ -27,8 +27,8 @@ _VERDICTS = {
         f"the data cannot tell the hour of observation on {DAYS}; give it with `hour=`",
     ),
 }
+# A maximum that stands under the day before its reading is too common a practice to be remarked on.
 _DATINGS = {
-    Dating.MAXIMUM_A_DAY_EARLY: "the maxima stand under the day before their reading",
     Dating.RECORD_A_DAY_EARLY: "both extremes stand under the day before their reading",
     Dating.RECORD_A_DAY_LATE: "both extremes stand under the day after their reading",
     Dating.MAXIMUM_12_HOURS_LATER: "the maxima are read 12 hours after the minima",
@@ -86,7 +86,9 @@ def _verdict_flags(scene: Scene, read: Record, outcome: Outcome) -> np.ndarray:
         if (own := present & (verdicts == verdict)).any():
             outcome.note_days(status, reason, scene.window, own)
             flags[own] |= flag
-    if (redated := present & (verdicts != Verdict.UNTESTED) & (read.habit.dating > 0)).any():
+    if (
+        redated := present & (verdicts != Verdict.UNTESTED) & (read.habit.dating > Dating.MAXIMUM_A_DAY_EARLY)
+    ).any():
         for dating in np.unique(read.habit.dating[redated]):
             reason = f"{_DATINGS[dating]} on {DAYS}, which was allowed for"
             outcome.note_days(Status.OK, reason, scene.window, redated & (read.habit.dating == dating))

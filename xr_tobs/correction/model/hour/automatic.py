@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from xr_tobs.correction.model.flags import HourSource
-from xr_tobs.correction.model.habit import OWN_WINDOWS, Dating, Verdict
+from xr_tobs.correction.model.habit import Dating, Verdict
 from xr_tobs.correction.model.hour.chain import SMALL_CHANGE_HOURS
 from xr_tobs.correction.model.hour.course import ARC_HOURS, states_at_quantiles
 from xr_tobs.correction.model.hour.evidence import Evidence
@@ -16,7 +16,6 @@ from xr_tobs.correction.model.hour.states import (
     DATING_PRIOR,
     HOURS,
     USUAL,
-    agreeing,
     dating_of,
     hours_apart,
     hours_of,
@@ -35,7 +34,6 @@ class Station:
     """What a station's identity says of its hour."""
 
     local_clock: bool = True  # whether its hours are about those of the sun, and not UTC far from Greenwich
-    american: bool = False  # where it is all but certain that both extremes are read at one visit
     first_order: bool = False  # an airport or office of the weather service, whose day ends at midnight
 
     @property
@@ -48,7 +46,6 @@ class Station:
             hours[(first <= HOURS) & (last >= HOURS)] = share / (last - first + 1)
         hours[hours == 0] = (1 - hours.sum()) / np.count_nonzero(hours == 0)
         prior = DATING_PRIOR * np.where(USUAL, 1, _UNUSUAL) * hours
-        prior[list(OWN_WINDOWS)] *= _UNUSUAL**2 if self.american else 1
         return prior / prior.sum()
 
 
@@ -70,8 +67,8 @@ class Chosen:
 
 
 def _rejects(period: Period, hour: float, whole: bool, dating: int = Dating.AS_WRITTEN) -> bool:
-    ends = np.array([[hour + 24 * (dating == Dating.MAXIMUM_A_DAY_EARLY), hour]])
-    return period.log_odds_against(agreeing(ends, (24, 24), ARC_HOURS)[0]) >= log_odds_needed(period, whole)
+    ends = np.array([hour + 24 * (dating == Dating.MAXIMUM_A_DAY_EARLY), hour])
+    return period.log_odds_against(ends, (24, 24), ARC_HOURS) >= log_odds_needed(period, whole)
 
 
 def _test_the_file(

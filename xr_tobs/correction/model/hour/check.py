@@ -71,9 +71,10 @@ def spells(
         if last - first < min(SHORTEST_DAYS, len(days) / 2):
             continue
         spell = history.period(int(days[first]), int(days[last - 1]) + 1)
-        near = agreeing(ends[[spell.start]], lengths, AGREEMENT_HOURS, evidence.rules)[0]
         odds = (
-            spell.log_odds_against(near) - log_odds_needed(spell, len(periods) == 1) + np.log(DECISIVE_ODDS)
+            spell.log_odds_against(ends[spell.start], lengths, AGREEMENT_HOURS)
+            - log_odds_needed(spell, len(periods) == 1)
+            + np.log(DECISIVE_ODDS)
         )
         if np.isfinite(odds):
             found.append((float(odds), Contradiction(slice(spell.start, spell.stop), spell.best)))

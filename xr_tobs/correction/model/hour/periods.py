@@ -13,11 +13,13 @@ from scipy.special import logsumexp, softmax
 
 from xr_tobs.correction.model.hour.chain import CHANGES_A_YEAR, ON_FILE_RATE
 from xr_tobs.correction.model.hour.course import ARC_HOURS, best_states
-from xr_tobs.correction.model.hour.evidence import Evidence
-from xr_tobs.correction.model.hour.states import RULES, agreeing, window_ends
+from xr_tobs.correction.model.hour.evidence import KINDS, Evidence
+from xr_tobs.correction.model.hour.states import RULES, Rule, agreeing, window_ends
 
 DECISIVE_ODDS = 20.0  # of an unknown hour against a stated one, from which the data reject that
 SHORTEST_DAYS = 45  # with evidence, of a period that is not the whole record
+# Where nights are quiet, a record that is read so many hours from midnight looks like one that is read then.
+_LIKE_MIDNIGHT_HOURS = 4
 _STEP_DAYS = 15
 _DAILY_RATE = CHANGES_A_YEAR / 365.25
 _DATING_DAYS = 365  # on either side of a proposed change, within which its date is sought
@@ -51,10 +53,15 @@ class Period:
     log_evidence: float  # the same, averaged over the prior
     probability: np.ndarray  # (dating, hour)
     best: int  # the most probable state
+    rules: tuple[Rule, ...]  # of the states
+    alone: bool  # whether no neighbour had a say
 
-    def log_odds_against(self, states: np.ndarray) -> float:
-        """Of an unknown hour against the best of some states, given as a mask."""
-        return self.log_evidence - float(self.log_likelihood[: len(states)][states].max(initial=-np.inf))
+    def log_odds_against(self, ends: np.ndarray, lengths: tuple[int, int], hours: float) -> float:
+        """Of an unknown hour against the best within some ``hours`` of the two windows' ``ends``."""
+        if self.alone and (ends == 24).all():
+            hours = max(hours, _LIKE_MIDNIGHT_HOURS)
+        near = agreeing(ends[None], lengths, hours, self.rules)[0]
+        return self.log_evidence - float(self.log_likelihood[near].max(initial=-np.inf))
 
 
 @dataclass
@@ -76,8 +83,19 @@ class History:
             joint = totals[: len(RULES)] + self._log_prior
             probability, days = softmax(joint), int(self.evidence.informed[start:stop].sum())
             best = int(best_states(probability[None])[0])
+            alone = (self.evidence.kind[start:stop] == KINDS.index("alone"))[
+                self.evidence.informed[start:stop]
+            ].all()
             self._judged[start, stop] = Period(
-                start, stop, days, totals.ravel(), float(logsumexp(joint)), probability, best
+                start,
+                stop,
+                days,
+                totals.ravel(),
+                float(logsumexp(joint)),
+                probability,
+                best,
+                self.evidence.rules,
+                bool(alone),
             )
         return self._judged[start, stop]
 
@@ -85,7 +103,7 @@ class History:
         """Whether two periods are long enough, and by how much each at least rejects the other's hour."""
         ends = window_ends()
         margin = min(
-            one.log_odds_against(agreeing(ends[[other.best]], RULES[other.best // 24].lengths, ARC_HOURS)[0])
+            one.log_odds_against(ends[other.best], RULES[other.best // 24].lengths, ARC_HOURS)
             - log_odds_needed(one, whole=False)
             for one, other in ((before, after), (after, before))
         )
