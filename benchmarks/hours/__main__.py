@@ -1,6 +1,6 @@
 """Inferring the hour of observation and its changes, with constants that never saw the station's cluster.
 
-python -m benchmarks.hours [reliability] [changes] [real]
+python -m benchmarks.hours [alone] [reliability] [changes] [real]
 """
 
 import sys
@@ -8,9 +8,9 @@ import warnings
 
 import dask
 
-from benchmarks.hours import changes, real, reliability
+from benchmarks.hours import alone, changes, real, reliability
 
-SECTIONS = {"reliability": reliability.main, "changes": changes.main, "real": real.main}
+SECTIONS = {"alone": alone.main, "reliability": reliability.main, "changes": changes.main, "real": real.main}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
