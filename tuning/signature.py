@@ -21,7 +21,7 @@ import torch
 import xarray as xr
 
 from benchmarks.networks import data_folder
-from tuning.continent import chances, every_year
+from tuning.continent import RESERVED_STATES, chances, every_year
 from tuning.folds import is_left_out, versions
 from tuning.volunteers import (
     DAYS,
@@ -37,8 +37,6 @@ from xr_tobs.correction.model.hour.signature import HARMONICS, MARKED, predictor
 from xr_tobs.correction.model.hour.states import HOURS, USUAL_HOURS
 from xr_tobs.gp.climate import daily_harmonics
 
-# The states whose records are kept for the benchmarks: the steps at real changes, and the hours on file.
-RESERVED_STATES = ("IA", "IL", "KS", "MO", "NE", "TX")
 _RECORDS, _YEARS_A_STATION = 30_000, 8  # simulated, and real
 _UNITS, _BATCH, _REAL_BATCH, _FIRST_STEPS, _STEPS, _RATE = (96, 64), 28, 6, 1200, 4500, 0.015
 _SPELLS = {20: 0.5, 60: 0.5, 240: 1.0}  # days, and their weight in the loss

@@ -1,6 +1,6 @@
 """Inferring the hour of observation and its changes, with constants that never saw the station's cluster.
 
-python -m benchmarks.hours [alone] [reliability] [changes] [real]
+python -m benchmarks.hours [alone] [reliability] [changes] [real] [ushcn]
 """
 
 import sys
@@ -8,9 +8,15 @@ import warnings
 
 import dask
 
-from benchmarks.hours import alone, changes, real, reliability
+from benchmarks.hours import alone, changes, real, reliability, ushcn
 
-SECTIONS = {"alone": alone.main, "reliability": reliability.main, "changes": changes.main, "real": real.main}
+SECTIONS = {
+    "alone": alone.main,
+    "reliability": reliability.main,
+    "changes": changes.main,
+    "real": real.main,
+    "ushcn": ushcn.main,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
