@@ -53,7 +53,7 @@ def _scene(fit: xr.Dataset, hour: int) -> Scene:
     _, inputs = unpack(fit)
     kept, midnight = (replace(inputs.habit, hour=np.full((1, len(inputs.dates)), at)) for at in (hour, 24.0))
     job, windows = _Keeping(), plan_windows(inputs.dates)
-    map_job(replace(inputs, habit=kept, new_habit=midnight), job, windows)["status"].compute(scheduler="sync")
+    map_job(replace(inputs, habit=kept, new_habit=midnight), job, windows)["notes"].compute(scheduler="sync")
     return job.scenes[0]
 
 

@@ -15,7 +15,7 @@ COLLECTIONS = ("tmy3", "brazil", "finland2023_2024", "us_long")
 # Each network's share of the examples. "brazil" has the sites of the small Brazilian networks.
 SHARES = {"tmy3": 0.58, "brazil": 0.14, "finland2023_2024": 0.04, "us_long": 0.05, "us_airports": 0.05}
 SHARES |= {"ireland2017": 0.07, "netherlands1996_2024": 0.03, "us_deserts": 0.025, "tyrol2006_2018": 0.015}
-# The states whose USHCN records are kept for the benchmarks: the steps at real changes, and the hours on file.
+# The states whose USHCN records are not fitted on, so that they can serve as a test.
 RESERVED_STATES = ("IA", "IL", "KS", "MO", "NE", "TX")
 FOLD_COUNT = 3
 HOURS = 365 * 24 + 1

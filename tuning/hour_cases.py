@@ -146,10 +146,10 @@ def visit(
         unseen(setting.target),
     ):
         _, inputs = unpack(setting.fit(observers))
-        arrays = map_job(inputs, job, plan_windows(inputs.dates))
-        statuses, reasons = dask.compute(arrays["status"], arrays["reason"])
-    if (statuses == Status.FAILED).any():
-        raise RuntimeError(f"{setting}: {reasons[statuses == Status.FAILED][0]}")
+        summaries = map_job(inputs, job, plan_windows(inputs.dates))["notes"].compute()
+    for note in (note for summary in summaries.ravel() for note in summary.notes):
+        if note.status == Status.FAILED:
+            raise RuntimeError(f"{setting}: {note.text}")
     found = sorted(job.found, key=lambda each: each[:2])
     return [[result for own, _, result in found if own == number] for number in range(len(observers))]
 

@@ -66,7 +66,7 @@ def _place(values: np.ndarray) -> np.ndarray:
 
 
 def _maximum_is_late(own: np.ndarray, others: np.ndarray, km: np.ndarray) -> float:
-    """Whether changes of the maximum follow the afternoon neighbours' of the day before more than the day's."""
+    """Whether the maximum follows the afternoon neighbours' of the day before more than that of its date."""
     near = [k for k in np.argsort(km)[1:30] if km[k] < _REACH_KM and _place(others[k]) > 0.55][:_NEIGHBOURS]
     if not near:
         return np.nan

@@ -50,7 +50,7 @@ def predictors(values: np.ndarray, daylight: np.ndarray) -> tuple[np.ndarray, np
     high, low, at_obs = _four_days(values.T)
     rises, falls, spans = np.diff(high, axis=0), np.diff(low, axis=0), np.clip(high - low, 0, 35)
     steps = np.minimum(np.abs([rises[1], falls[1], spans[2] - spans[1]]), _LARGEST_CHANGE)
-    rounding = np.cos(np.float32([[2 * np.pi], [3.6 * np.pi]]) * rises[1])  # 1 in whole °C, and whole °F
+    rounding = np.cos(2 * np.pi * np.stack([rises[1], 1.8 * rises[1]]))  # 1 in whole °C, and in whole °F
     month = _running_means(np.vstack([high[2], low[2], spans[2], steps]), _MONTH)
     season = _running_means(np.vstack([spans[2], steps[:2].mean(axis=0), rounding]), _SEASON)
     usual_range, usual_change = np.maximum(month[2], 0) + 0.5, month[3:5].mean(axis=0) + 0.3
