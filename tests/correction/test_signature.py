@@ -1,7 +1,5 @@
 """The evidence for the time of observation in a record alone."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -50,7 +48,7 @@ def test_a_careless_volunteers_part_of_the_day_is_found(year, hour, at_obs):
     assert verdict(year, hour, at_obs)[1] <= 2
 
 
-@pytest.mark.skipif(not os.environ.get("XR_TOBS_DATA"), reason="XR_TOBS_DATA is not set")
+@pytest.mark.usefixtures("data_folder")
 @pytest.mark.parametrize("at_obs", [False, True])
 def test_a_shifted_maximum_is_told_from_morning_afternoon_and_midnight_in_real_weather(at_obs):
     for year in load("iowa2015"):  # which is not among the networks of the fit
