@@ -14,6 +14,7 @@ from xr_tobs.correction.model.direct.weights import SHIPPED
 from xr_tobs.correction.model.error_budget import Errors, groups, shared_normals
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
+from xr_tobs.correction.model.scene import DailyNeighbour
 from xr_tobs.gp.sites import Sites
 
 DATES = np.arange("2014-12-22", "2016-01-11", dtype="datetime64[D]")
@@ -258,6 +259,10 @@ def test_mondays_that_cover_the_weekend_are_told_from_those_that_do_not(ran_on):
     assert found.long[mondays].mean() == pytest.approx(float(ran_on), abs=0.05)
     assert not np.delete(found.long, mondays, 0).any()
     assert abs((found.mean - TRUTH)[mondays].mean(axis=0)).max() < 0.6
+    draws = found.draws(200, np.random.default_rng(0))
+    highest = (SIGN * draws[:, mondays[:, None] - np.arange(4)]).max(axis=2)
+    assert (highest >= SIGN * values[mondays, :AT_OBS]).all()
+    assert abs((draws.mean(axis=0) - found.mean).mean(axis=0)).max() < 0.08
 
 
 @pytest.mark.parametrize(
@@ -282,3 +287,47 @@ def test_the_weights_are_small_and_need_no_training_library():
     assert SHIPPED.stat().st_size < 1e6
     code = "import sys, xr_tobs.correction.model.direct; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def neighbour(station, hour):
+    return DailyNeighbour(
+        place(42 + 0.2 * station, -92 + 0.2 * (-1) ** station), observe(hour, station=station)
+    )
+
+
+def test_neighbours_at_another_hour_help_in_any_order():
+    record, near = observe(17), [neighbour(1, 7), neighbour(2, 17), neighbour(3, 24)]
+    alone, helped, reordered = (estimate(record, place(), MIDNIGHT, each) for each in ([], near, near[::-1]))
+    assert helped.assisted.all() and not alone.assisted.any()
+    assert rmse(helped) < 0.8 * rmse(alone) and helped.sd.mean() < 0.9 * alone.sd.mean()
+    np.testing.assert_allclose(reordered.mean, helped.mean, atol=1e-3)
+
+
+def test_a_neighbour_without_values_or_hours_changes_nothing():
+    record, (site, other) = observe(17), neighbour(1, 7)
+    alone = estimate(record, place(), MIDNIGHT)
+    useless = [
+        DailyNeighbour(site, changed(other, np.s_[:], np.nan)),
+        DailyNeighbour(site, replace(other, habit=habit(np.nan))),
+        DailyNeighbour(place(50), other),
+    ]
+    found = estimate(record, place(), MIDNIGHT, useless)
+    assert (found.mean == alone.mean).all() and not found.assisted.any()
+    found = estimate(record, place(), MIDNIGHT, [DailyNeighbour(site, changed(other, np.s_[200:], np.nan))])
+    assert found.assisted[:199].all() and not found.assisted[201:].any()
+    assert (found.mean == alone.mean)[202:].all()
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda record: replace(record, habit=habit(17)),
+        lambda record: replace(record, values=np.roll(record.values, 1, axis=0)),
+        lambda record: replace(record, values=record.values * 1.8 + 32),
+        lambda record: replace(record, values=np.random.default_rng(0).permutation(record.values)),
+    ],
+)
+def test_a_faulty_neighbour_does_little_harm(spoil):
+    record, (site, other) = observe(17), neighbour(1, 7)
+    found = estimate(record, place(), MIDNIGHT, [DailyNeighbour(site, spoil(other))])
+    assert rmse(found) < 1.1 * rmse(estimate(record, place(), MIDNIGHT))

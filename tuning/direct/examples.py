@@ -28,7 +28,7 @@ SHARES = {
     "minas2020": 0.01, "rio_grande2020": 0.015, "brasilia2021_2024": 0.01,
 }  # fmt: skip
 RUN = 73  # consecutive days in an example: a fifth of a year
-_FEWEST_SCORED = 12  # days of a run
+_FEWEST_SCORED = 4  # days of a run
 # The rows of the table of targets, for each extreme.
 ROWS = {"start": 5, "width": 3, "possible": 5, "highest": 2, "shared": 1}
 ROWS |= dict.fromkeys(["truth", "outcome", "place", "unread", "weight"], 1)
@@ -41,9 +41,11 @@ class Observer:
     days: Overlap
 
 
-def random_observer(hourly: Hourly, new_hour: float, rng: np.random.Generator) -> Observer:
+def random_observer(
+    hourly: Hourly, new_hour: float, rng: np.random.Generator, hour: int | None = None
+) -> Observer:
     instrument = Instrument(hourly, observers.random_thermometer(hourly, rng), rng)
-    record = instrument.record(observers.random_hours(rng), at_obs=rng.random() < 0.4)
+    record = instrument.record(hour or observers.random_hours(rng), at_obs=rng.random() < 0.4)
     record, long = observers.with_lapses(record, rng)
     return Observer(instrument, record, overlap(record, record.values, long, instrument.spans(new_hour)))
 
@@ -73,7 +75,7 @@ def targets(observer: Observer, allowed: Support, step: float, rng: np.random.Ge
     earlier = SIGN * observer.instrument.extremes(np.column_stack([days.spans[:, 0], reading])).T
     unread = np.where(missing[0], earlier > truth - 0.01, earlier < truth - 0.01)
     unread = np.where((outcome == BELOW) & (missing[0] != missing[1]), unread, -1)
-    weight = scored * np.where(missing.all(axis=0), 0.1, np.where(missing.any(axis=0), 0.5, 1))
+    weight = scored * np.array([0.1, 0.5, 1])[days.binding.sum(axis=0)]
     singles = [allowed.shared & scored, truth - high, outcome, place, unread, weight]
     return np.concatenate([allowed.start - high, allowed.width, allowed.possible, allowed.highest, singles])
 

@@ -12,6 +12,7 @@ from tuning import continent
 from tuning.continent import HOURS, StationYear
 from xr_tobs.correction.model.direct.series import SIGN, latest, upcoming
 from xr_tobs.correction.model.habit import Habit
+from xr_tobs.correction.model.long_windows import MOST_DAYS_UNREAD
 from xr_tobs.correction.model.record import Record
 from xr_tobs.geometry import sun_height
 from xr_tobs.gp.sites import Sites
@@ -160,8 +161,15 @@ def with_lapses(record: Record, rng: np.random.Generator) -> tuple[Record, np.nd
             absent[start : start + rng.geometric(0.5 if rng.random() < 0.9 else 0.05)] = True
     elif chance[0] < 0.38:
         absent = (day + rng.integers(7)) % 7 < rng.integers(1, 3)
-    if chance[1] < 0.2 and absent.any():
-        read = np.flatnonzero(~absent)
+    elif chance[0] < 0.41:
+        absent = rng.random(DAYS) < rng.uniform(0.2, 0.7)
+    elif chance[0] < 0.415:
+        absent = day % 2 == 0
+    if (
+        chance[1] < 0.2
+        and absent.any()
+        and np.diff(read := np.flatnonzero(~absent)).max() <= MOST_DAYS_UNREAD
+    ):
         highest = np.maximum.reduceat(
             SIGN * values[: read[-1] + 1, :2].T, np.append(0, read[:-1] + 1), axis=1
         )
@@ -170,8 +178,8 @@ def with_lapses(record: Record, rng: np.random.Generator) -> tuple[Record, np.nd
     values[absent] = np.nan
     if chance[2] < 0.25:
         values[(rng.random(values.shape) < 0.06 * rng.random(3)) & ~long.any()] = np.nan
-    if chance[3] < 0.06:
-        values[(day - rng.integers(DAYS)) % DAYS > rng.integers(5, 200)] = np.nan
+    if chance[3] < 0.08 and not long.any():
+        values[(day - rng.integers(DAYS)) % DAYS > np.exp(rng.uniform(1, 5.5))] = np.nan
     if chance[4] < 0.015:
         values[:, rng.integers(2)] = np.nan
     if chance[5] < 0.1:
@@ -179,7 +187,7 @@ def with_lapses(record: Record, rng: np.random.Generator) -> tuple[Record, np.nd
     if chance[6] < 0.5:  # tas_at_obs is read a little before or after the reset, or from another thermometer
         values[:, 2] += np.round(rng.normal(0, 0.6 * rng.random(), DAYS) * 1.8) / 1.8
     stated = record.excess
-    if chance[7] < 0.4:  # the kind of thermometer is learnt from the record, and not always rightly
+    if chance[7] < 0.25:  # the kind of thermometer is learnt from the record, and not always rightly
         stated = float(
             np.clip(stated + rng.choice([-0.5, -0.25, 0.25, 0.5, 1], p=[0.12, 0.35, 0.35, 0.12, 0.06]), 0, 1)
         )

@@ -7,13 +7,16 @@ import torch
 
 from tuning.direct.examples import ROWS, RUN
 from xr_tobs.correction.model.direct.distribution import BETWEEN, OUTPUTS, Support, mixture
-from xr_tobs.correction.model.direct.weights import Weights, alone, standardised
+from xr_tobs.correction.model.direct.features import CLIMATE
+from xr_tobs.correction.model.direct.weights import Weights, alone, standardised, with_neighbours
 
 Batch = dict[str, torch.Tensor]
 WIDTH = 160
+_NEIGHBOUR_WIDTHS = 64, 48, 96  # for the station, each neighbour, and all together
 _RUNS_A_BATCH = 40
-_RATE, _DECAY = 0.004, 0.05
-_SQUARED_ERROR, _ERROR_OF_A_RUN = 0.6, 4.0  # their weights in the loss, beside the log-likelihood
+_RATE, _DECAY = 0.004, 0.2
+_BLUR = 0.15  # standard deviations
+_SQUARED_ERROR, _ERROR_OF_A_RUN = 0.6, 2.0  # their weights in the loss, beside the log-likelihood
 
 
 def standardise(examples: dict[str, np.ndarray], name: str) -> Weights:
@@ -52,6 +55,12 @@ def batch_of(examples: dict[str, np.ndarray], chosen: np.ndarray) -> Batch:
         for name, table in examples.items()
         if name != "fold"
     }
+
+
+def blur(inputs: torch.Tensor) -> None:
+    """Add noise to each run's climate, by which the network could otherwise learn its stations by heart."""
+    climate = inputs[CLIMATE].unflatten(-1, (-1, RUN))
+    climate += _BLUR * torch.randn(*climate.shape[:2], 1)
 
 
 def losses(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
@@ -99,6 +108,7 @@ def fit(
     balance = torch.tensor([1, _SQUARED_ERROR, _ERROR_OF_A_RUN])
     for step in range(steps):
         batch = batch_of(examples, rng.choice(rows, _RUNS_A_BATCH))
+        blur(batch["input" if "input" in batch else "context"])
         outputs = network({name: each.bfloat16() for name, each in weights.items()}, batch)
         (losses(outputs.float(), batch["targets"]) @ balance).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 2.0, error_if_nonfinite=True)
@@ -125,3 +135,24 @@ def fit_alone(examples: dict[str, np.ndarray], without: int | None, steps: int) 
     start = [1.5, 0, 0, 0, 0, 0, -1.5, -2, -4.5, -3.5, -3, 0]  # rough values for each output
     weights["output_bias"] += torch.tensor(start).repeat_interleave(2)[:, None]
     return fit(weights, _alone, examples, without, steps)
+
+
+def _with_neighbours(weights: Weights, batch: Batch) -> torch.Tensor:
+    tables = (batch[name].to(weights["pair"].dtype) for name in ("context", "pair", "present"))
+    return batch["outputs"].float() + with_neighbours(weights, *tables, torch).float()
+
+
+def fit_with_neighbours(examples: dict[str, np.ndarray], without: int | None, steps: int) -> Weights:
+    torch.manual_seed(0)
+    own, each, joint = _NEIGHBOUR_WIDTHS
+    weights = layers(
+        context=(own, examples["context"].shape[1]),
+        pair=(each, examples["pair"].shape[2]),
+        context_to_pair=(each, own),
+        pair_second=(each, each),
+        attention_output=(1, each),
+        joint=(joint, own + each),
+        joint_second=(joint, joint),
+        joint_output=(2 * OUTPUTS, joint),
+    )
+    return fit(weights, _with_neighbours, examples, without, steps)

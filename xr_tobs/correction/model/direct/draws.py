@@ -12,6 +12,7 @@ from xr_tobs.correction.model.direct.distribution import (
     Support,
 )
 from xr_tobs.correction.model.direct.series import latest, shifted
+from xr_tobs.correction.model.direct.single import Prediction
 from xr_tobs.correction.model.record import MAX, MIN
 
 
@@ -50,22 +51,16 @@ def _rounded(values: np.ndarray, step: float, tenths: bool, rng: np.random.Gener
     return np.round(values, 1) if tenths else values
 
 
-def draw(
-    chances: Mixture,
-    allowed: Support,
-    step: float,
-    count: int,
-    rng: np.random.Generator,
-    lean: np.ndarray | None,
-) -> np.ndarray:
+def draw(own: Prediction, count: int, rng: np.random.Generator, lean: np.ndarray | None) -> np.ndarray:
     """Shape (count, 2, days), with minima negated.
 
     ``lean`` has that shape too, and moves each draw within its range by that multiple of its leeway.
     """
+    chances, allowed, step = own.chances, own.allowed, own.described.step
     outcome = _outcomes(chances, allowed, count, rng)
     values = np.take_along_axis(allowed.start, outcome, axis=0)
     free = np.flatnonzero(outcome >= BETWEEN)
-    size = outcome[0].size if count else 1
+    size = allowed.shared.size
     kind, day = outcome.ravel()[free].astype(int), free % size
     part = (kind - BETWEEN) * size + day
     location, concentration = chances.location.ravel()[part], chances.concentration.ravel()[part]
@@ -80,6 +75,10 @@ def draw(
     least = np.where(kind == BELOW, -np.inf, np.where(kind == ABOVE, high.ravel()[day], low.ravel()[day]))
     most = np.where(kind == ABOVE, np.inf, np.where(kind == BELOW, low.ravel()[day], high.ravel()[day]))
     np.put(values, free, np.clip(moved, least, most))
+    for side, days, value in own.days.long_values():  # the day that comes nearest to it must reach it
+        among = values[:, side, days]
+        nearest = np.arange(count), among.argmax(axis=1)
+        among[nearest] = np.maximum(among[nearest], value)
     # A maximum below its minimum changes places with it, which takes neither away from a recorded value.
     crossed = (values[:, MAX] + values[:, MIN] < 0)[:, None]
     ceiling = np.where(allowed.possible[ABOVE], np.inf, high)

@@ -8,6 +8,7 @@ import numpy as np
 from xr_tobs.correction.model.direct.distribution import ABOVE, BELOW, HIGHER, LOWER
 from xr_tobs.correction.model.direct.draws import draw
 from xr_tobs.correction.model.direct.familiarity import unfamiliar
+from xr_tobs.correction.model.direct.neighbours import sharpened
 from xr_tobs.correction.model.direct.overlap import overlap
 from xr_tobs.correction.model.direct.screening import screen
 from xr_tobs.correction.model.direct.series import SIGN
@@ -30,27 +31,22 @@ class Estimate:
     covered: np.ndarray
     unrecorded: np.ndarray  # the probability that a day without a reading set the extreme
     leeway: np.ndarray  # how freely the day's draws move, in °C
-    lasting_size: float  # the standard deviation of the systematic error, as a share of the leeway
+    lasting_sd: np.ndarray  # of the systematic part, which does not average out of a mean
     assisted: np.ndarray  # (days,): where daily neighbours were used
     wrong: np.ndarray  # (days, 3), by date of reading: plain mistakes, which were left out
     long: np.ndarray  # by date of reading: the values that cover the gap before them
     unfamiliar: str  # why the record is unlike those of the training, if it is; then no day is covered
     prediction: Prediction
 
-    @property
-    def lasting_sd(self) -> np.ndarray:
-        """The standard deviation of the systematic error, which does not average out of a mean."""
-        return np.minimum(self.lasting_size * self.leeway, self.sd)
-
     def draws(self, count: int, rng: np.random.Generator, shared: np.ndarray | None = None) -> np.ndarray:
         """Shape (count, days, 2): series that the record allows, rounded as it is.
 
         ``shared`` are standard normals of that shape, as ``error_budget.shared_normals`` makes them. They put
-        the systematic error into the draws.
+        the systematic error into the draws, in proportion to the leeway, so a recorded value does not move.
         """
-        own = self.prediction
-        lean = None if shared is None else self.lasting_size * SIGN * shared.swapaxes(1, 2)
-        values = SIGN * draw(own.chances, own.allowed, own.described.step, count, rng, lean)
+        size = np.nansum(self.lasting_sd, axis=0) / np.maximum(np.nansum(self.leeway, axis=0), 1e-9)
+        lean = None if shared is None else SIGN * (size * shared).swapaxes(1, 2)
+        values = SIGN * draw(self.prediction, count, rng, lean)
         return np.where(self.covered, values.swapaxes(1, 2) + 0.0, np.nan)
 
 
@@ -71,7 +67,7 @@ def estimate(
     reason = unfamiliar(record, screened, lat)
     days = overlap(record, screened.values, screened.long, spans)
     own = predict(weights, days, record, lat, lon)
-    assisted = np.zeros(len(record.dates), bool)
+    own, assisted = sharpened(weights, own, site, spans, () if reason else neighbours)
 
     covered, mean, p = days.covered & (not reason), own.mean, own.chances.probability
     for outcome in (HIGHER, LOWER):
@@ -86,7 +82,7 @@ def estimate(
         np.where(covered, each, np.nan).T
         for each in (SIGN * mean + 0.0, sd, unrecorded, own.chances.leeway(own.allowed))
     )
-    size = float(weights["lasting_size"])
+    lasting = float(weights["lasting_size"]) * sd
     return Estimate(
-        mean, sd, covered.T, unrecorded, leeway, size, assisted, screened.wrong, screened.long, reason, own
+        mean, sd, covered.T, unrecorded, leeway, lasting, assisted, screened.wrong, screened.long, reason, own
     )

@@ -9,7 +9,7 @@ from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
 _FARTHEST_LATITUDE = 75.0  # the training reaches 71°
 _FEWEST_DAYS, _FEWEST_FOR_PERSISTENCE = 20, 90
 # The limits lie somewhat beyond the months and years of the training. Temperatures are in °C.
-_MONTHLY_MEANS, _MONTHLY_RANGES = (-45.0, 43.0), (0.7, 29.0)
+_MONTHLY_MEANS, _MONTHLY_RANGES = (-45.0, 43.0), (0.7, 32.0)
 _CHANGES = (0.25, 8.0)
 _LEAST_PERSISTENCE, _MOST_REPEATS, _MOST_WRONG = 0.15, 0.8, 0.1
 

@@ -9,9 +9,11 @@ from xr_tobs.correction.model.direct.series import SIGN, running_means, shifted
 from xr_tobs.correction.model.record import MAX, MIN, Record
 from xr_tobs.geometry import sun_sine
 
+CLIMATE = slice(112, 167)  # the rows of the table that hold running statistics
 _MONTH, _SEASON = 15, 50  # half-widths in days
 _USUAL_CHANGE, _USUAL_RANGE = 2.5, 10.0  # °C, assumed of a record that is too short to tell
 _LARGEST_CHANGE = 12.0  # °C; a larger one from day to day counts as this in the climate
+_LARGEST_EXCESS = 1.25  # of a thermometer; the training reaches 1
 _MONTHLY = 9  # so many of the climate's statistics are also taken over a month
 
 
@@ -33,12 +35,10 @@ def _closeness(difference: np.ndarray, width: float) -> np.ndarray:
     return np.exp(abs(difference) * (-1 / width))
 
 
-def _squashed(values: np.ndarray) -> np.ndarray:
-    return np.arcsinh(values)
-
-
 def _known(table: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(table), 0, table)
+    """With zero for NaN, in place."""
+    table[np.isnan(table)] = 0
+    return table
 
 
 def _sun(days: Overlap, lat: float, lon: float) -> np.ndarray:
@@ -46,13 +46,15 @@ def _sun(days: Overlap, lat: float, lon: float) -> np.ndarray:
     start, before = days.spans[:, 0], days.hours_before_reading
     times = np.stack([start + before, start])
     from_noon = (times + lon / 15) % 24 - 12
-    noon = times[0] - from_noon[0]
-    highest, lowest, later, *heights = sun_sine(np.vstack([noon, noon + 12, noon + 720, times]), lat, lon)
-    half_day = (
-        np.arccos(np.clip((highest + lowest) / np.minimum(lowest - highest, -1e-3), -1, 1)) * 12 / np.pi
-    )
-    angle = (from_noon * (np.pi / 12)).astype(np.float32)
-    since = (np.vstack([from_noon + half_day, from_noon - half_day]).astype(np.float32) + 12) % 24 - 12
+    # The seasons change slowly, so every eighth day's sun is enough.
+    noons = times[0, 0] - from_noon[0, 0] + 24 * np.arange(0, len(start) + 8, 8)
+    heights = sun_sine(noons + np.array([[0], [12], [720]]), lat, lon)
+    highest, lowest, later = (np.interp(times[0] - from_noon[0], noons, each) for each in heights)
+    cosine = np.clip((highest + lowest) / np.minimum(lowest - highest, -1e-3), -1, 1)
+    half_day, angle = np.arccos(cosine) * 12 / np.pi, (from_noon * (np.pi / 12)).astype(np.float32)
+    heights = (highest + lowest + (highest - lowest) * np.cos(angle)) / 2
+    since = np.vstack([from_noon + half_day, from_noon - half_day]).astype(np.float32)  # sunrise, and sunset
+    since -= 24 * np.rint(since / 24)
     return np.vstack(
         [
             np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle), np.cos(3 * angle[0]),
@@ -90,21 +92,26 @@ def features(days: Overlap, record: Record, lat: float, lon: float) -> Features:
     scale = 0.3 + _USUAL_CHANGE + (season[:2] + month[:2]).sum(axis=0) / 4
     normal = running_means(extremes, 0.0, 1e-3, _SEASON, _MONTH)[-1]
 
-    anomaly, relative = _squashed((extremes - normal) / scale), change / scale
+    anomaly, relative = np.arcsinh((extremes - normal) / scale), change / scale
     of_windows = _known(
-        np.vstack([anomaly, np.isnan(extremes), _squashed((span - _USUAL_RANGE - month[2]) / scale)])
+        np.vstack([anomaly, np.isnan(extremes), np.arcsinh((span - _USUAL_RANGE - month[2]) / scale)])
     )
     of_readings = _known(
         np.vstack(
             [
-                _squashed(relative), np.tanh(change), repeat, tie, touch, days.limit_only.any(axis=0),
-                np.isfinite(at_obs[0]), position - 0.5, near_reading, _squashed(margins / scale),
+                np.arcsinh(relative), np.tanh(change), repeat, tie, touch, days.limit_only.any(axis=0),
+                np.isfinite(at_obs[0]), position - 0.5, near_reading, np.arcsinh(margins / scale),
             ]
         )
     )  # fmt: skip
     first = days.first
     climate = np.vstack([month[:_MONTHLY], season, year, np.log(scale), np.tanh(normal * 0.05), step / scale])
-    thermometer = [step, step < 0.2, record.excess * record.continuous, record.continuous]
+    thermometer = [
+        step,
+        step < 0.2,
+        min(record.excess, _LARGEST_EXCESS) * record.continuous,
+        record.continuous,
+    ]
     table = np.vstack(
         [
             *(of_windows.take(first + lag, axis=1) for lag in range(-2, 4)),

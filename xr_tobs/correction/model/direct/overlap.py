@@ -1,5 +1,6 @@
 """Which two of a record's windows each new day overlaps, and what was recorded in them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,7 @@ class Overlap:
 
     extremes: np.ndarray  # (2, old)
     at_obs: np.ndarray  # (old,)
+    long: np.ndarray  # (2, old): the value covers the gap before it
     limit_only: np.ndarray  # (2, old): the value may have been set in another window
     ends: np.ndarray  # (old,), UTC hours
     first: np.ndarray  # (new,): the old window in which each new day starts
@@ -68,6 +70,18 @@ class Overlap:
         both = self.binding[1, :, :-1] & self.covered[:, :-1] & self.covered[:, 1:] & split
         return np.concatenate([both, np.zeros((2, 1), bool)], axis=1)
 
+    def long_values(self) -> Iterator[tuple[int, slice, float]]:
+        """For each value that covers a gap: its extreme, the new days that it overlaps, and itself."""
+        for side, own in np.argwhere(self.long):
+            earliest = own
+            while self.limit_only[side, earliest - 1] and not self.long[side, earliest - 1]:
+                earliest -= 1
+            days = slice(
+                np.searchsorted(self.second, earliest), np.searchsorted(self.first, own, side="right")
+            )
+            if days.start > 0 and days.stop < len(self.first) and self.covered[side, days].all():
+                yield side, days, self.extremes[side, own]
+
 
 def _padded(table: np.ndarray, beyond: float) -> np.ndarray:
     edge = np.full((*table.shape[:-1], MARGIN), beyond, table.dtype)
@@ -97,11 +111,13 @@ def overlap(record: Record, values: np.ndarray, long: np.ndarray, spans: np.ndar
     """``values`` (days, 3) are those to be used, of which ``long`` (days, 2) cover the gap before them."""
     regular = ordinary(record)
     values = np.where((regular & np.isfinite(record.spans[MIN, :, 1]))[:, None], values, np.nan).astype(float)
-    extremes, limit_only = _padded(SIGN * values[:, :AT_OBS].T, np.nan), _padded(long.T, False)
+    extremes = _padded(SIGN * values[:, :AT_OBS].T, np.nan)
+    limit_only = long = _padded(long.T, False) & np.isfinite(extremes)
     if long.any():
-        source = np.minimum(upcoming(np.isfinite(extremes)), extremes.shape[1] - 1)
-        limit_only = np.take_along_axis(limit_only, source, axis=1)
-        extremes = np.where(limit_only, np.take_along_axis(extremes, source, axis=1), extremes)
+        read = _padded(np.isfinite(record.values[:, :AT_OBS]).any(axis=1), True)
+        source = upcoming(read)
+        limit_only = long[:, source]
+        extremes = np.where(limit_only, extremes[:, source], extremes)
     ends = np.maximum.accumulate(_every_day(_padded(record.spans[MIN, :, 1], np.nan), record.dates))
 
     one_day = (abs(spans[MAX] - spans[MIN]) < _INSTANT).all(axis=1)
@@ -118,4 +134,4 @@ def overlap(record: Record, values: np.ndarray, long: np.ndarray, spans: np.ndar
         after <= np.minimum(index + _MOST_DAYS_FROM_A_VALUE, len(ends) - 1)
     )
     at_obs, days = _padded(values[:, AT_OBS], np.nan), np.column_stack([start, end])
-    return Overlap(extremes, at_obs, limit_only, ends, inside, second, days, served & near[:, inside])
+    return Overlap(extremes, at_obs, long, limit_only, ends, inside, second, days, served & near[:, inside])

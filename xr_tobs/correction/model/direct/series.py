@@ -25,18 +25,19 @@ def running_means(
     Each is drawn towards the one before it, and the first towards ``prior``, as if by ``weight`` more days.
     So none is missing, however few the values are.
     """
-    known = np.isfinite(values)
-    both = np.stack([np.where(known, values, 0), known.astype(values.dtype)])
+    both = np.zeros((2, *values.shape), values.dtype)
+    both[1] = known = np.isfinite(values)
+    np.copyto(both[0], values, where=known)
     means = []
     for total, count in (both.sum(axis=-1, keepdims=True), *running_sums(both, *half_widths)):
         prior = (total + weight * prior) / (count + weight)
-        means.append(np.broadcast_to(prior, values.shape))
-    return means
+        means.append(prior)
+    return [means[0].repeat(values.shape[-1], axis=-1), *means[1:]]
 
 
 def shifted(values: np.ndarray, days: int, beyond: float = np.nan) -> np.ndarray:
     """Each day's entry becomes that of so many days later, or earlier if ``days`` is negative."""
-    moved = np.full_like(values, beyond)
+    moved = np.full(values.shape, beyond, values.dtype)
     if days > 0:
         moved[..., :-days] = values[..., days:]
     else:

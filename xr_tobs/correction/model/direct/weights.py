@@ -23,20 +23,26 @@ def read_weights(path: Path = SHIPPED) -> Weights:
 
 def standardised(weights: Weights, name: str, table: np.ndarray) -> np.ndarray:
     """A table that ends with (feature, day), on the scale of the training."""
-    scaled = (table - weights[f"{name}_mean"]) / weights[f"{name}_sd"]
+    scaled = table - weights[f"{name}_mean"]
+    scaled /= weights[f"{name}_sd"]
     return np.clip(scaled, -_WILDEST_INPUT, _WILDEST_INPUT, out=scaled)
 
 
 def linear(weights: Weights, name: str, inputs: Any) -> Any:
-    return weights[name] @ inputs + weights[f"{name}_bias"]
+    outputs = weights[name] @ inputs
+    outputs += weights[f"{name}_bias"]
+    return outputs
 
 
 def activation(values: Any, xp: ModuleType = np) -> Any:
-    """The sigmoid-weighted linear unit."""
+    """The sigmoid-weighted linear unit. To save memory, it may overwrite ``values``."""
     if xp is not np:
         return xp.nn.functional.silu(values)
-    half = values * 0.5
-    return half + half * np.tanh(half)
+    values *= 0.5
+    result = np.tanh(values)
+    result += 1
+    result *= values
+    return result
 
 
 def alone(weights: Weights, inputs: Any, xp: ModuleType = np) -> Any:
@@ -45,3 +51,21 @@ def alone(weights: Weights, inputs: Any, xp: ModuleType = np) -> Any:
     for name in ("second", "third"):
         hidden = hidden + activation(linear(weights, name, hidden), xp)
     return linear(weights, "output", hidden).reshape(OUTPUTS, 2, -1)
+
+
+def with_neighbours(weights: Weights, context: Any, pairs: Any, present: Any, xp: ModuleType = np) -> Any:
+    """What the (neighbour, feature, day) ``pairs`` add to the outputs: nothing where none is ``present``.
+
+    Every neighbour goes through the same layers, which also give it a weight, so their order does not matter.
+    """
+    count, size, days = pairs.shape
+    own = activation(linear(weights, "context", context), xp)
+    each = linear(weights, "pair", pairs.swapaxes(0, 1).reshape(size, -1)).reshape(-1, count, days)
+    each = activation(each + linear(weights, "context_to_pair", own)[:, None], xp)
+    each = activation(linear(weights, "pair_second", each.reshape(len(each), -1)), xp)
+    odds = xp.exp(6 * xp.tanh(linear(weights, "attention_output", each) / 6)).reshape(count, days) * present
+    shares = odds / (1 + odds.sum(0))
+    pooled = (each.reshape(-1, count, days) * shares).sum(1)
+    hidden = activation(linear(weights, "joint", xp.concatenate([own, pooled])), xp)
+    hidden = hidden + activation(linear(weights, "joint_second", hidden), xp)
+    return (linear(weights, "joint_output", hidden) * shares.sum(0)).reshape(OUTPUTS, 2, -1)
