@@ -4,32 +4,18 @@ python -m benchmarks.direct [--released CHECKOUT] [TABLE ...]
 """
 
 import argparse
-import io
-import re
-from contextlib import redirect_stdout
 from pathlib import Path
-
-import pandas as pd
 
 from benchmarks.direct.accuracy import against_the_release, counts, other_hours, regions, united_states
 from benchmarks.direct.checks import checks, speed
 from benchmarks.direct.neighbours import neighbours
-from benchmarks.report import show
+from benchmarks.report import publish
 
 PAGE = Path(__file__).parents[2] / "docs" / "direct.md"
 TABLES = {
     each.__name__: each
     for each in (united_states, other_hours, regions, against_the_release, neighbours, counts, checks, speed)
 }
-
-
-def publish(name: str, table: pd.DataFrame) -> None:
-    """Print the table, and put it in place of the one that follows its name on the page."""
-    with redirect_stdout(io.StringIO()) as printed:
-        show(f"<!-- {name} -->", table, digits=3)
-    print(printed.getvalue(), flush=True)
-    pattern = rf"\n<!-- {name} -->\n\n(\|.*\n)*"
-    PAGE.write_text(re.sub(pattern, lambda _: printed.getvalue(), PAGE.read_text("utf-8")), "utf-8")
 
 
 def main() -> None:
@@ -43,7 +29,7 @@ def main() -> None:
         parser.error(f"no table {', '.join(sorted(unknown))}; choose from {', '.join(TABLES)}")
     for name in args.tables or TABLES:
         if (table := TABLES[name](args.released and args.released.resolve())) is not None:
-            publish(name, table)
+            publish(PAGE, name, table, digits=3)
 
 
 if __name__ == "__main__":

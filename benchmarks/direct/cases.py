@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.networks import data_folder
+from tuning import folds
 from tuning.continent import fold_of
 from tuning.direct import observers
 from tuning.direct.observers import DAYS, PADDING, Hourly, Instrument, Thermometer
@@ -49,16 +50,11 @@ class Case:
         weights = stored(fold_of(self.site.lat[0], self.site.lon[0]))
         return estimate(self.record, self.site, self.midnight, self.neighbours, weights)
 
-    @property
-    def redated(self) -> np.ndarray:
-        """The record's extremes, with a morning observer's maximum moved to the day before."""
-        values = self.record.values
-        return np.column_stack([np.roll(values[:, 0], -1 if self.hour < 12 else 0), values[:, 1]])
 
-
-def _unstated(record: Record) -> Record:
+def _unstated(record: Record, site: Sites) -> Record:
     """With the kind of thermometer learnt from the record, as `correct` does when it is not told."""
-    return replace(record, excess=learnt_excess(record.values))
+    with folds.without(fold_of(site.lat[0], site.lon[0])):
+        return replace(record, excess=learnt_excess(record.values))
 
 
 def simulated(hourly: Hourly, hour: int, kind: Thermometer, at_obs: bool = False) -> Case:
@@ -66,7 +62,9 @@ def simulated(hourly: Hourly, hour: int, kind: Thermometer, at_obs: bool = False
     instrument = Instrument(hourly, kind, np.random.default_rng(int(abs(1000 * hourly.year.lon))))
     record, truth = instrument.record(hour, at_obs), instrument.truth(instrument.spans(24)[0])
     truth[np.isnan(record.values[:, :2] + np.roll(record.values[:, :2], -1, axis=0))] = np.nan
-    return Case(hourly.year.station, hourly.year.region, hourly.site, hour, _unstated(record), truth)
+    return Case(
+        hourly.year.station, hourly.year.region, hourly.site, hour, _unstated(record, hourly.site), truth
+    )
 
 
 def measured(network: str) -> list[Hourly]:
@@ -99,5 +97,5 @@ def irish_observers() -> list[Case]:
             if np.isfinite(truth).sum(axis=0).min() >= 250:
                 values = np.column_stack([values, np.full(DAYS, np.nan)])
                 record = Record(dates, values, habit, True, np.zeros((DAYS, 2), bool)).under(habit)
-                found.append(Case(pair[0], "Ireland", site, 9, _unstated(record), truth))
+                found.append(Case(pair[0], "Ireland", site, 9, _unstated(record, site), truth))
     return found

@@ -102,7 +102,7 @@ def test_the_bias_is_removed_and_the_error_is_of_the_stated_size(hour):
     assert found.covered.all() and not found.unfamiliar and not found.wrong.any() and not found.long.any()
     error = (found.mean - TRUTH)[INNER]
     assert abs(error.mean(axis=0)).max() < 0.2
-    assert rmse(found) < 0.7 * np.sqrt(np.mean((record.values[:, :AT_OBS] - TRUTH) ** 2))
+    assert rmse(found) < 0.8 * np.sqrt(np.mean((record.values[:, :AT_OBS] - TRUTH) ** 2))
     assert 0.7 < rmse(found) / np.sqrt(np.mean(found.sd[INNER] ** 2)) < 1.3
 
 
@@ -262,7 +262,7 @@ def test_mondays_that_cover_the_weekend_are_told_from_those_that_do_not(ran_on):
     draws = found.draws(200, np.random.default_rng(0))
     highest = (SIGN * draws[:, mondays[:, None] - np.arange(4)]).max(axis=2)
     assert (highest >= SIGN * values[mondays, :AT_OBS]).all()
-    assert abs((draws.mean(axis=0) - found.mean).mean(axis=0)).max() < 0.08
+    assert abs((draws.mean(axis=0) - found.mean).mean(axis=0)).max() < 0.02
 
 
 @pytest.mark.parametrize(

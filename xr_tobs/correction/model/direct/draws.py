@@ -45,6 +45,23 @@ def _outcomes(chances: Mixture, allowed: Support, count: int, rng: np.random.Gen
     return np.where(shifted(left, -1, False), drawn[1], drawn[0])
 
 
+def _reach_long_values(own: Prediction, outcome: np.ndarray, rng: np.random.Generator) -> None:
+    """Draw again the days within each window that covers a gap, so that some day reaches its value.
+
+    One of them must, if neither day at the window's ends does. Otherwise they reach it so much less often
+    that each keeps its probability, where their probabilities are large enough for that.
+    """
+    p, start = own.chances.probability, own.allowed.start
+    for side, value, ends, within in own.days.long_values():
+        short, chance = start[:, side, ends] < value, p[HIGHER, side, within]
+        owed = np.take_along_axis(short, outcome[:, side, ends], axis=0).all(axis=1)
+        share = chance / chance.sum()
+        obliged = (short * p[:, side, ends]).sum(axis=0).prod() * share
+        reached = rng.random((len(outcome), len(within))) * (1 - obliged) <= chance - obliged
+        reached[owed, rng.choice(len(within), owed.sum(), p=share)] = True
+        outcome[:, side, within] = np.where(reached, HIGHER, BELOW)
+
+
 def _rounded(values: np.ndarray, step: float, tenths: bool, rng: np.random.Generator) -> np.ndarray:
     """To one of the two nearest steps, with the chances that keep the mean."""
     values = np.floor(values / step + rng.random(values.shape)) * step
@@ -58,6 +75,7 @@ def draw(own: Prediction, count: int, rng: np.random.Generator, lean: np.ndarray
     """
     chances, allowed, step = own.chances, own.allowed, own.described.step
     outcome = _outcomes(chances, allowed, count, rng)
+    _reach_long_values(own, outcome, rng)
     values = np.take_along_axis(allowed.start, outcome, axis=0)
     free = np.flatnonzero(outcome >= BETWEEN)
     size = allowed.shared.size
@@ -75,10 +93,6 @@ def draw(own: Prediction, count: int, rng: np.random.Generator, lean: np.ndarray
     least = np.where(kind == BELOW, -np.inf, np.where(kind == ABOVE, high.ravel()[day], low.ravel()[day]))
     most = np.where(kind == ABOVE, np.inf, np.where(kind == BELOW, low.ravel()[day], high.ravel()[day]))
     np.put(values, free, np.clip(moved, least, most))
-    for side, days, value in own.days.long_values():  # the day that comes nearest to it must reach it
-        among = values[:, side, days]
-        nearest = np.arange(count), among.argmax(axis=1)
-        among[nearest] = np.maximum(among[nearest], value)
     # A maximum below its minimum changes places with it, which takes neither away from a recorded value.
     crossed = (values[:, MAX] + values[:, MIN] < 0)[:, None]
     ceiling = np.where(allowed.possible[ABOVE], np.inf, high)

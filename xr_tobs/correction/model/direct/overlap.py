@@ -70,17 +70,16 @@ class Overlap:
         both = self.binding[1, :, :-1] & self.covered[:, :-1] & self.covered[:, 1:] & split
         return np.concatenate([both, np.zeros((2, 1), bool)], axis=1)
 
-    def long_values(self) -> Iterator[tuple[int, slice, float]]:
-        """For each value that covers a gap: its extreme, the new days that it overlaps, and itself."""
+    def long_values(self) -> Iterator[tuple[int, float, np.ndarray, np.ndarray]]:
+        """For each value that covers a gap: its extreme, itself, and the days partly and wholly within."""
         for side, own in np.argwhere(self.long):
             earliest = own
             while self.limit_only[side, earliest - 1] and not self.long[side, earliest - 1]:
                 earliest -= 1
-            days = slice(
-                np.searchsorted(self.second, earliest), np.searchsorted(self.first, own, side="right")
-            )
-            if days.start > 0 and days.stop < len(self.first) and self.covered[side, days].all():
-                yield side, days, self.extremes[side, own]
+            days = np.flatnonzero((self.second >= earliest) & (self.first <= own))
+            within = (self.first[days] >= earliest) & (self.second[days] <= own)
+            if within.any() and self.covered[side, days].all():
+                yield side, self.extremes[side, own], days[~within], days[within]
 
 
 def _padded(table: np.ndarray, beyond: float) -> np.ndarray:

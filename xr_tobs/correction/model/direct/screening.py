@@ -58,9 +58,7 @@ def _spikes(extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return suspect, surprise
 
 
-def _contradictions(
-    extremes: np.ndarray, surprise: np.ndarray, joined: np.ndarray, slack: float
-) -> np.ndarray:
+def _contradictions(extremes: np.ndarray, surprise: np.ndarray, joined: bool, slack: float) -> np.ndarray:
     """Of a maximum below a minimum of the same window, both; of the next window, the more surprising."""
     inverted = extremes[MAX] + extremes[MIN] < 0
     extremes = np.where(inverted, np.nan, extremes)
