@@ -156,36 +156,18 @@ def main() -> None:
     rows = pd.concat(
         [each for hour, result in corrected_years() for each in _scores(hour, result)], ignore_index=True
     )
-    show(
-        "Days a year beyond the record's 90th or 10th percentile",
-        rows.groupby(["extreme", "hour"]).apply(_counts),
+    case = rows["extreme"].map({"tasmax": "Hot days", "tasmin": "Cold nights"}) + rows["hour"].map(
+        ", read at {:02}:00".format
     )
-    show(
-        "The same by region",
-        rows.groupby("region").apply(_counts)[["Stations", "counted: bias", "90% holds"]],
-    )
+    publish(PAGE, "counts", rows.groupby(case.rename("Days a year")).apply(_counts))
+    print(rows.groupby("region").apply(_counts)[["`counts`", "In its 90% interval"]])
 
-    rows["country"] = rows["region"].str[:2].map({"US": "US", "Al": "US", "Fi": "Finland"}).fillna("Brazil")
-    cases = {f"{name} at {hour:02}:00": own for (name, hour), own in rows.groupby(["extreme", "hour"])}
-    cases |= {"All four": rows, "Their midpoint": _derived(rows, "extreme", dict.fromkeys(EXTREMES, 0.5))}
-    cases["The step from 17:00 to 07:00"] = _derived(rows, "hour", {7: 1, 17: -1})
-    countries = rows.groupby("region")["country"].first()
-    table = {
-        case: {
-            "Mean error": own["error"].mean(),
-            "RMS error": np.sqrt((own["error"] ** 2).mean()),
-            "Stated sd": np.sqrt((own["sd"] ** 2).mean()),
-            "Shared in a region": shared(own, ["region"]),
-            "Shared in a country": shared(own.assign(country=own["region"].map(countries)), ["country"]),
-        }
-        for case, own in cases.items()
-    }
-    show(f"Errors of annual means, °C; SHARED_VARIANCE is {SHARED_VARIANCE}", pd.DataFrame(table).T, 3)
-    by_region = {
-        region: {"Stations": own["station"].nunique(), "Shared": shared(own, [])}
-        for region, own in rows.groupby("region")
-    }
-    show("The shared part by region", pd.DataFrame(by_region).T)
+    table = pd.DataFrame({region: _of_region(own) for region, own in rows.groupby("region")}).T
+    mean = table["Share in common"].mean()
+    table.loc["The United States as one"] = _of_region(rows[rows["region"].str.match("US|Alaska")])
+    table.loc["Mean of the regions"] = dict.fromkeys(table, "") | {"Share in common": mean}
+    publish(PAGE, "shared", table.rename_axis("Region"))
+    print(f"SHARED_VARIANCE is {SHARED_VARIANCE}, and should be {mean:.2f}.")
 
 
 if __name__ == "__main__":

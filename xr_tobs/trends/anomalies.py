@@ -22,7 +22,7 @@ from xr_tobs.trends.estimates import (
 from xr_tobs.trends.periods import Periods
 
 # The share of its error variance that a station has in common with others, from benchmarks/summaries.py.
-SHARED_VARIANCE = 0.3
+SHARED_VARIANCE = 0.20
 USUAL_BASELINE = 1961, 1990
 BOX_DEGREES = 2.5, 3.5  # of latitude and of longitude: NOAA's grid for the USHCN (Shen et al. 2012)
 COMPONENTS = 12  # that are kept of a region's systematic error; the rest counts as random
