@@ -58,4 +58,7 @@ def coverage(cases: Sequence[Case]) -> dict[str, str]:
         if np.isfinite(error[:, side]).any()
     ]
     held = {period: within_interval(*np.vstack([each[period] for each in found]).T) for period in FEWEST_DAYS}
-    return {f"{period.capitalize()}s held": f"{each.mean():.0%}" for period, each in held.items()}
+    return {
+        f"{period.capitalize()}s held": f"{each.mean():.1%}" if len(each) else ""
+        for period, each in held.items()
+    }

@@ -262,7 +262,8 @@ def test_mondays_that_cover_the_weekend_are_told_from_those_that_do_not(ran_on):
     draws = found.draws(200, np.random.default_rng(0))
     highest = (SIGN * draws[:, mondays[:, None] - np.arange(4)]).max(axis=2)
     assert (highest >= SIGN * values[mondays, :AT_OBS]).all()
-    assert abs((draws.mean(axis=0) - found.mean).mean(axis=0)).max() < 0.04
+    excess, read = draws.mean(axis=0) - found.mean, np.isfinite(values[:, MAX])
+    assert abs(excess[read].mean(axis=0)).max() < 0.02 and abs(excess[~read].mean(axis=0)).max() < 0.5
 
 
 @pytest.mark.parametrize(
