@@ -93,3 +93,13 @@ def test_nothing_scrolls_sideways_or_inside_a_box(browser, tmp_path, width):
         assert_sound(browser)
     finally:
         browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_a_long_table_shows_its_first_rows_until_all_are_asked_for(browser, tmp_path):
+    result = made(2001, 2001, 103)
+    result.tasmax_recorded[1:], result.tasmin_recorded[1:] = np.nan, np.nan
+    find = opened(browser, result, tmp_path / "long.html")
+    assert len(find("#table tbody tr:not([hidden])")) == 100
+    find("#more")[0].click()
+    assert len(find("#table tbody tr:not([hidden])")) == 103 and not find("#more")[0].is_displayed()
+    assert_sound(browser)
