@@ -376,7 +376,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
         extremes: str | None = None,
         fill: bool = False,
         keep_samples: bool = False,
-        tolerance: float | None = TOLERANCE,
+        tolerance: float | str | None = TOLERANCE,
         check_hour: bool = True,
         require: str | None = None,
         **tuning: Any,
@@ -422,8 +422,9 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
         keep_samples : bool
             Return the draws too, for the uncertainty of indices such as counts of hot days. Each draw keeps
             the same lasting error through all of a station's years.
-        tolerance : float or None
-            The Monte Carlo error of the daily values, in °C, at which drawing stops.
+        tolerance : "auto", float or None
+            The Monte Carlo error of the daily values, in °C, at which drawing stops. "auto" is a fifth of
+            their own standard deviation.
         check_hour : bool
             Test a given hour against the data. Days that contradict it are flagged, and ``status_reason``
             names a likelier hour. If this is False, "auto" never overrules the time on file either.

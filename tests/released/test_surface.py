@@ -22,6 +22,7 @@ CHANGED_DEFAULTS = {
     ("tobs.correct", "to"): "midnight",
     ("tobs.correct", "hour"): "auto",
     ("tobs.correct", "sampler"): "auto",
+    ("tobs.correct", "tolerance"): "auto",
     ("tobs.impute", "hour"): "auto",
 }
 # These calls read only plain temperatures, so the files of one release serve for all.

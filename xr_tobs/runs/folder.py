@@ -146,9 +146,9 @@ class Manifest:
         return self.settings | ({"hour": "file"} if self.settings.get("hour", "") is None else {})
 
     @property
-    def former_defaults(self) -> dict[str, str]:
+    def former_defaults(self) -> dict[str, object]:
         """Those of the run's settings that were the defaults before version 0.3."""
-        settings, former = self.current_settings, {"hour": "file", "sampler": "gibbs"}
+        settings, former = self.current_settings, {"hour": "file", "sampler": "gibbs", "tolerance": 0.05}
         return {} if self.sealed else {name: was for name, was in former.items() if settings.get(name) == was}
 
     @property

@@ -33,12 +33,21 @@ from xr_tobs.normalise.arrays import elementwise
 from xr_tobs.normalise.hour_argument import checked_hours, is_national
 from xr_tobs.normalise.stations import in_local_standard_time
 
-TOLERANCE = 0.05
+TOLERANCE = "auto"
 
 
 def _possible_hours(hours: np.ndarray, latest: float) -> np.ndarray:
     """An impossible hour on file is no error here, since the call may have given another."""
     return checked_hours(np.where((hours >= 0) & (hours <= latest), hours, np.nan), latest)
+
+
+def _checked_tolerance(tolerance: Any) -> float | None:
+    """In the terms of ``Sampled``."""
+    if isinstance(tolerance, str):
+        if tolerance != "auto":
+            raise InputError(f"tolerance must be 'auto', None or a positive number of °C, not {tolerance!r}.")
+        return None
+    return 0.0 if tolerance is None else positive_number("tolerance", tolerance)
 
 
 def _as_recorded(daily: xr.Dataset, result: da.Array) -> dict[str, Any]:
@@ -68,7 +77,7 @@ def correct(
     extremes: str | None = None,
     fill: bool = False,
     keep_samples: bool = False,
-    tolerance: float | None = TOLERANCE,
+    tolerance: float | str | None = TOLERANCE,
     check_hour: bool = True,
     require: str | None = None,
 ) -> xr.Dataset:
@@ -95,7 +104,7 @@ def correct(
     new_habit = None
     if new_day is not None:
         new_habit = with_windows(replace(habit_of(daily), window_hours=None), new_day, daily)
-    precision = 0.0 if tolerance is None else positive_number("tolerance", tolerance)
+    precision = _checked_tolerance(tolerance)
     dtype = np.result_type(*(daily[name].dtype for name in EXTREMES))
     learnt = is_learnt(daily, inputs.continuous)
     job = Correction(sampling, dtype, bool(fill), bool(keep_samples), precision, bool(check_hour), learnt)

@@ -170,9 +170,10 @@ def _automatic(
     periods: pd.DataFrame | None, daily: xr.Dataset, inputs: Inputs, sampling: Sampling, test_file: bool
 ) -> Hours:
     # Daily neighbours would have to be imputed to speak of the hour, which takes a hundred times as long.
-    arrays = map_job(
-        replace(inputs, daily_network=None), HourLikelihood(sampling.seed), plan_windows(inputs.dates)
-    )
+    seen = replace(inputs, daily_network=None)
+    if "obs_hour" in daily and len(inputs.network.sites):  # which may spare the neighbours' second pass
+        seen = replace(seen, habit=replace(seen.habit, hour=by_station_and_date(daily["obs_hour"], daily)))
+    arrays = map_job(seen, HourLikelihood(sampling.seed), plan_windows(inputs.dates))
     names, days = [name for name in ("obs_hour", *ENDS.values()) if name in daily], len(inputs.dates)
     by_chain, by_day = (sampling.chains, days), (days,)
     outputs: dict[str, Any] = {

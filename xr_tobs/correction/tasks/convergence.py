@@ -13,6 +13,9 @@ POOR_ESS_SHARE = 0.1  # of the draws, for the median value
 _ENOUGH_ESS = 25  # however many draws that took
 _FEWEST_POOR = 10
 FEWEST_JUDGED_DRAWS = 12  # in a chain
+# Of the values' own standard deviation: a Monte Carlo error of this size adds 2% to their error.
+_NEGLIGIBLE_SHARE = 0.2
+_NEGLIGIBLE_ERROR = 0.02  # °C
 _NEGLIGIBLE_SD = 0.1  # °C: it does not matter how a value mixes that varies by less
 
 
@@ -46,6 +49,12 @@ class Mixing:
     def error(self) -> float:
         """Their root mean square."""
         return float(np.sqrt(np.mean(self.errors**2)))
+
+    @property
+    def negligible_error(self) -> float:
+        """An ``error`` that is small beside the values' own uncertainty, or too small to matter at all."""
+        spread = np.sqrt(np.mean(self.weights**2 * np.nan_to_num(self.variance)))
+        return max(_NEGLIGIBLE_SHARE * float(spread), _NEGLIGIBLE_ERROR)
 
     def complaint(self, tolerance: float = 0.0) -> str:
         """Why the draws are not to be trusted; empty if they are, or are too few to judge.

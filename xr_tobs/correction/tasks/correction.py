@@ -29,7 +29,7 @@ class Correction(Job):
     dtype: np.dtype
     fill: bool
     keep_samples: bool
-    tolerance: float
+    tolerance: float | None  # as in ``Sampled``
     check_hour: bool
     learnt_thermometer: bool = False
 

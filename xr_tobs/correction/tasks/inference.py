@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xr_tobs.correction.model.flags import Basis
-from xr_tobs.correction.model.habit import OWN_WINDOWS
+from xr_tobs.correction.model.habit import OWN_WINDOWS, Dating
 from xr_tobs.correction.model.hour import alone
+from xr_tobs.correction.model.hour.course import likeliest
 from xr_tobs.correction.model.hour.evidence import Evidence, weighed
 from xr_tobs.correction.model.hour.networks import is_american
 from xr_tobs.correction.model.hour.scoring import Scorer
-from xr_tobs.correction.model.hour.states import HOURS, STATES, dating_of
+from xr_tobs.correction.model.hour.states import HOURS, STATES, dating_of, hours_of
 from xr_tobs.correction.model.posterior import build_posterior
 from xr_tobs.correction.model.prior import Prior
+from xr_tobs.correction.model.record import AT_OBS, Record
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
 from xr_tobs.correction.tasks.drawing import Sampling
@@ -30,9 +32,21 @@ def _periods(scene: Scene, starts: np.ndarray) -> list[tuple[int, slice]]:
     ]
 
 
+def _bears_out(evidence: Evidence, record: Record) -> bool:
+    """Whether every day with a value has an hour on file, and the likeliest is within an hour of it."""
+    if record.habit.hour is None:
+        return False
+    read, states = np.isfinite(record.values[:, :AT_OBS]).any(axis=1), likeliest(evidence)
+    as_filed = (dating_of(states) == Dating.AS_WRITTEN) & (np.abs(hours_of(states) - record.habit.hour) <= 1)
+    return bool(as_filed[read].all())
+
+
 @dataclass(frozen=True)
 class HourLikelihood(Job):
-    """The fields of ``Evidence``, with a row for each state."""
+    """The fields of ``Evidence``, with a row for each state.
+
+    If the record comes with its hours on file, and the rough first pass bears them out, that pass is enough.
+    """
 
     seed: int
 
@@ -60,7 +74,10 @@ class HourLikelihood(Job):
 
     def run(self, scene: Scene, prior: Prior, outcome: Outcome) -> None:
         scorer = Scorer(prior, scene.record, np.random.default_rng(scene.seed(self.seed, 2)))
-        self._write(scene, weighed(scorer.detailed(scorer.rough())), outcome)
+        evidence = scorer.rough()
+        if not _bears_out(evidence, scene.record):
+            evidence = weighed(scorer.detailed(evidence))
+        self._write(scene, evidence, outcome)
 
 
 @dataclass(frozen=True)

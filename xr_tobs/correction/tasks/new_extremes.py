@@ -36,6 +36,7 @@ class NewExtremes:
             sampling.batches(scene, courses, posteriors), np.random.default_rng(scene.seed(sampling.seed, 1))
         )
         self._draws = np.empty((sum(self._chains), 0, *weights.shape))  # (chains, draws, days, 2)
+        self.errors = np.zeros(weights.shape)  # the Monte Carlo error of each mean, once ``within`` has run
 
     def _reread(self, batches: Iterator[list[np.ndarray]], rng: np.random.Generator) -> Iterator[np.ndarray]:
         for batch in batches:
@@ -63,8 +64,11 @@ class NewExtremes:
         outcome.note(Status.POOR_CONVERGENCE, mixing.complaint())
         return self._sampling.flattened(self._sampling.thinned(self._draws))
 
-    def within(self, tolerance: float, outcome: Outcome) -> np.ndarray:
-        """As many as bring the Monte Carlo error of the means within the tolerance, in root mean square."""
+    def within(self, tolerance: float | None, outcome: Outcome) -> np.ndarray:
+        """As many as bring the Monte Carlo error of the means within the tolerance, in root mean square.
+
+        With none, the error need only be small beside the values' own uncertainty.
+        """
         sampling = self._sampling
         if sampling.samples < FEWEST_DRAWS:
             return self.samples(outcome)
@@ -72,13 +76,15 @@ class NewExtremes:
             posterior.problem.focus[:] = np.sqrt(_LIGHT)
         self._draw_to(1, _LIGHT)
         mixing = self._draw_to(max(FEWEST_DRAWS / sampling.chains, FEWEST_JUDGED_DRAWS), _LIGHT)
-        while (mixing.error > tolerance or mixing.complaint(tolerance)) and mixing.draws < sampling.most:
-            growth = min((mixing.error / tolerance) ** 2, 2) if mixing.error > tolerance else 1.5
+        limit = tolerance or mixing.negligible_error
+        while (mixing.error > limit or mixing.complaint(limit)) and mixing.draws < sampling.most:
+            growth = min((mixing.error / limit) ** 2, 2) if mixing.error > limit else 1.5
             mixing = self._draw_to(max(0.9 * growth * mixing.draws, mixing.draws + 1), _LIGHT)
-        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint(tolerance))
-        if mixing.error > tolerance:
+        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint(limit))
+        if mixing.error > limit:
             reason = f"the Monte Carlo error is {mixing.error:.2g} °C, above the tolerance; raise `samples=`"
             outcome.note(Status.OK, reason)
+        self.errors[self._needed] = mixing.errors / self._weights
         return self._draws.reshape(-1, *self._needed.shape)
 
     @property

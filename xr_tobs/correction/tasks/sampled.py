@@ -19,7 +19,7 @@ from xr_tobs.correction.tasks.new_values import NewValues
 from xr_tobs.correction.tasks.notes import DAYS
 
 SURE = 0.97  # the share of draws that must hold one recorded value for it to be the result
-# Days without an hourly station this near have errors so much larger that they get some times the tolerance.
+# Days without an hourly station this near have errors so much larger that a given tolerance is eased.
 _CLOSE_KM, _LENIENCY = 150.0, 4.0
 
 
@@ -39,7 +39,7 @@ def _summarise(draws: np.ndarray, record: np.ndarray) -> tuple[np.ndarray, np.nd
 @dataclass(frozen=True)
 class Sampled:
     sampling: Sampling
-    tolerance: float
+    tolerance: float | None  # 0 for exactly the samples asked for; None to suit the days' own uncertainty
     keep_samples: bool
     learnt_thermometer: bool
 
@@ -60,9 +60,9 @@ class Sampled:
         """
         record, recorded, basis = scene.record, scene.record.values[:, :AT_OBS], prior.basis(scene.record)
         close = (basis == Basis.HOURLY_STATIONS) & (prior.nearest_km <= _CLOSE_KM)
-        weights = needed / np.where(close, 1, _LENIENCY)[:, None]
+        weights = needed / np.where(close | (self.tolerance is None), 1, _LENIENCY)[:, None]
         drawn = NewExtremes(self.sampling, scene, courses, posteriors, spans, weights)
-        if self.tolerance and not self.keep_samples:
+        if self.tolerance != 0 and not self.keep_samples:
             draws = drawn.within(self.tolerance, outcome)
         else:
             draws = drawn.samples(outcome)

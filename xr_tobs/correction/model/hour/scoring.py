@@ -54,7 +54,7 @@ class Scorer:
         """Shape (day, rule, hour); zero where there is a rule or a length whose marks are not known."""
         record, prior, needed = self.record, self.prior, self.usable & (self.basis != Basis.HOURLY_STATIONS)
         known = self.lengths in _FIRST_GUESSES and len(self.rules) == len(RULES)
-        if prior.hourly_only or not (known and needed.any()):
+        if prior.hourly_only or not (known and np.isfinite(record.values[needed]).any()):
             return np.zeros((len(record.dates), len(self.rules), 24))
         half_days = self.longest == HALF_DAYS
         table = alone.log_likelihoods(record, record.values, prior.site.lat[0], prior.sky.lon, half_days)

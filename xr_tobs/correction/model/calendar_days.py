@@ -1,0 +1,66 @@
+"""The calendar days of hourly draws, through which `impute` shares the error budget of `correct`.
+
+The unknown part of a site's daily cycle is kept away from each calendar day's extremes. Those move by what
+the budget says, so that a mean taken from the draws is as uncertain as the same mean of a corrected record.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_tobs.correction.model.habit import Habit
+from xr_tobs.correction.model.posterior import Posterior
+from xr_tobs.correction.model.record import MAX, MIN, Record, element_ranges
+from xr_tobs.correction.model.site_errors import FADING, freedom
+
+_FAR_FROM_THE_SUN = 3.0  # hours, beyond which a station's clock is not local time
+
+
+def midnight_spans(record: Record, lon: float) -> np.ndarray:
+    """Shape (2, days, 2): the days of standard time, which for a station kept on UTC are its position's."""
+    offset, solar = float(record.habit.utc_offset), ((lon + 180) % 360 - 180) / 15
+    if offset == 0 and abs(solar) > _FAR_FROM_THE_SUN:
+        offset = round(solar)
+    return Habit(offset, "", np.full(len(record.dates), 24.0)).windows(record.dates)
+
+
+def curve_extremes(draws: np.ndarray, times: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """From (..., element) to (..., day, 2), for consecutive (start, end] ``spans``; NaN beyond the draws."""
+    start, stop = element_ranges(times, spans, closed=False)
+    extremes = np.full((*draws.shape[:-1], len(spans), 2), np.nan, draws.dtype)
+    if len(days := np.flatnonzero(stop > start)):
+        for side, extreme in ((MAX, np.maximum), (MIN, np.minimum)):
+            extremes[..., days, side] = extreme.reduceat(draws[..., : stop[days[-1]]], start[days], axis=-1)
+    return extremes
+
+
+@dataclass(frozen=True)
+class CalendarDays:
+    """Of the draws at some times. The tables are (..., day, 2), with the draws' leading axes."""
+
+    day: np.ndarray  # for each of the times
+    extremes: np.ndarray  # of each drawn curve; NaN where the budget does not apply
+    moves: np.ndarray  # by which the budget changes them
+
+    def _depth(self, draws: np.ndarray, side: int) -> np.ndarray:
+        """How far each value lies inside its day's extreme."""
+        sign = 1 - 2 * side
+        extreme = np.nan_to_num(sign * self.extremes[..., side], nan=np.inf)
+        return np.maximum(extreme[..., self.day] - sign * draws, 0)
+
+    def freedom(self, draws: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """From 0 at the day's extremes to 1 at ``reach`` from both."""
+        return np.minimum(np.minimum(self._depth(draws, MAX), self._depth(draws, MIN)) / reach, 1)
+
+    def shifts(self, draws: np.ndarray) -> np.ndarray:
+        """Each extreme's move, fading with the depth below it slowly enough to keep the values in order."""
+        total = np.zeros_like(draws)
+        for side in (MAX, MIN):
+            move = self.moves[..., side].astype(draws.dtype)[..., self.day]
+            total += move * np.maximum(1 - self._depth(draws, side) / np.maximum(2 * np.abs(move), FADING), 0)
+        return total
+
+
+def add_shifts(draws: np.ndarray, shifts: np.ndarray, posterior: Posterior, pick: np.ndarray) -> None:
+    """In place, as far as the recorded extremes allow."""
+    draws += shifts * freedom(draws, posterior, pick, np.maximum(np.abs(shifts), 1e-3))
