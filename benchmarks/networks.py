@@ -64,9 +64,9 @@ def load_reanalysis(name: str) -> xr.Dataset:
     return _placed(points, folder / "points.csv").assign_coords(gridded=xr.ones_like(points.station, bool))
 
 
-def load_year(name: str) -> xr.Dataset:
+def load_year(name: str, whole_hours: bool = False) -> xr.Dataset:
     """The latest year in which the most stations were open for over half of the time, and those stations."""
-    network = load_network(name)
+    network = load_network(name, whole_hours)
     is_open = network.tas.notnull().groupby("time.year").sum() > 4400
     year = is_open.sum("station")[::-1].idxmax().item()
     return network.sel(time=str(year)).isel(station=is_open.sel(year=year).values)

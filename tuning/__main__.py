@@ -9,7 +9,7 @@ import sys
 from importlib import import_module
 
 STAGES: tuple[str, ...] = ("typical", "thermometer", "instrument", "sites", "search", "cycles", "lasting")
-STAGES += ("signature", "hour_scores", "hour_trust")
+STAGES += ("signature", "hour_scores", "hour_trust", "budget")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(STAGES):

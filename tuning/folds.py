@@ -15,7 +15,7 @@ from benchmarks.networks import data_folder
 from tuning.continent import fold_of
 from tuning.years import Year, cluster
 from xr_tobs import constants
-from xr_tobs.correction.model import instrument, typical
+from xr_tobs.correction.model import instrument, systematic, typical
 from xr_tobs.correction.model.hour import signature
 from xr_tobs.geometry import distances_km
 
@@ -112,6 +112,7 @@ def without(fold: int) -> Iterator[None]:
         patch.object(constants, "TABLE", _without(constants.TABLE, fold)),
         patch.object(instrument, "WEIGHTS", _without(instrument.WEIGHTS, fold)),
         patch.object(typical, "COEFFICIENTS", _without(typical.COEFFICIENTS, fold)),
+        patch.object(systematic, "COEFFICIENTS", _without(systematic.COEFFICIENTS, fold)),
         patch.object(signature, "WEIGHTS", _without(signature.WEIGHTS, fold)),
     ):
         yield

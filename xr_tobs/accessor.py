@@ -423,7 +423,7 @@ class TobsAccessor(TrendMethods, ReportMethods, BlendMethods, GeneratorMethods):
             Return the draws too, for the uncertainty of indices such as counts of hot days. Each draw keeps
             the same lasting error through all of a station's years.
         tolerance : "auto", float or None
-            The Monte Carlo error of the daily values, in °C, at which drawing stops. "auto" is a fifth of
+            The Monte Carlo error of the daily values, in °C, at which drawing stops. "auto" is a quarter of
             their own standard deviation.
         check_hour : bool
             Test a given hour against the data. Days that contradict it are flagged, and ``status_reason``

@@ -13,7 +13,7 @@ from benchmarks.intervals.scoring import LOOSE, against_truth, holds
 from tests.correction.helpers import EXTREMES, fitted, network, quietly, thermometer
 from xr_tobs.constants import fitted as constant
 from xr_tobs.correction.model.error_budget import TERMS, Errors, groups, leeway, shared_normals
-from xr_tobs.correction.tasks import imputation
+from xr_tobs.correction.tasks import hourly_draws
 from xr_tobs.correction.tasks.new_extremes import NewExtremes
 
 
@@ -100,7 +100,7 @@ def test_each_hourly_draw_has_its_own_cycle_in_every_year_and_keeps_the_extremes
     daily = hourly.sel(station=["S0"]).tobs.to_daily(17)
     fit = fitted(daily, hourly)
     draws = fit.tobs.impute(17, 40, seed=0)
-    monkeypatch.setattr(imputation, "add_site_errors", lambda *arguments: None)
+    monkeypatch.setattr(hourly_draws, "add_site_errors", lambda *arguments: None)
     added = (draws.tas - fit.tobs.impute(17, 40, seed=0).tas).isel(station=0)
     first, second = (added.sel(time=year).groupby("time.hour").mean() for year in ("2014", "2015"))
     assert first.std() > 0.05 and xr.corr(first, second) > 0.9

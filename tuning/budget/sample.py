@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.bases.sample import AIRPORTS, CLUSTERS, NETHERLANDS
 from benchmarks.networks import load_reanalysis
 from tuning.continent import HOURS, StationYear, load
-from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
 from xr_tobs.conventions.clock import to_hours
+from xr_tobs.correction.calls.fit_gp import MAX_DISTANCE_KM, NEIGHBOURS
 from xr_tobs.correction.graph.inputs import CANDIDATES
 from xr_tobs.correction.graph.windows import CONTEXT_DAYS, plan_windows
 from xr_tobs.correction.model.habit import Habit
@@ -127,12 +127,18 @@ class Target:
         own, values = self.own, self.reading(observer.hour)
         (window,) = plan_windows(np.datetime64(f"{own.year}-01-01") + np.arange(365))
         values[:, 2] += 0 if observer.reads_temperature else np.nan
-        old, new = (Habit(own.utc_offset, "", np.full(len(values), 1.0 * at)) for at in (observer.hour, observer.to))
-        record = Record(window.dates, values, old, True, np.zeros((len(values), 2), bool), learnt_excess(values))
+        old, new = (
+            Habit(own.utc_offset, "", np.full(len(values), 1.0 * at)) for at in (observer.hour, observer.to)
+        )
+        record = Record(
+            window.dates, values, old, True, np.zeros((len(values), 2), bool), learnt_excess(values)
+        )
         near = Candidates(*_readings([] if basis == ALONE else self.others, basis), NEIGHBOURS)
         kernel = get_kernel(None)
         fit, lag = (kernel.start(), 0.0) if basis == ALONE else _shared_fit(self, basis)
-        return Scene(own.station, sites_of([own]), window, record, near, kernel, fit, True, new, cycle_lag=lag)
+        return Scene(
+            own.station, sites_of([own]), window, record, near, kernel, fit, True, new, cycle_lag=lag
+        )
 
 
 def _half(year: StationYear) -> int:
@@ -142,7 +148,11 @@ def _half(year: StationYear) -> int:
 def _readings(years: list[StationYear], basis: str) -> tuple[Sites, np.ndarray, np.ndarray]:
     time = np.reshape([each.first_hour + np.arange(HOURS) for each in years], (-1, HOURS)).astype(float)
     values = np.reshape([each.tas for each in years], (-1, HOURS)).astype(float)
-    return sites_of(years), time, np.where(np.isin(time % 24, _UTC_HOURS.get(basis, range(24))), values, np.nan)
+    return (
+        sites_of(years),
+        time,
+        np.where(np.isin(time % 24, _UTC_HOURS.get(basis, range(24))), values, np.nan),
+    )
 
 
 _FITS: dict[tuple[object, ...], tuple[Values, float]] = {}
@@ -203,10 +213,16 @@ def targets() -> list[Target]:
     """In a shuffled order, so that any first part is a fair sample."""
     found: list[Target] = []
     for network, wanted in _NETWORKS.items():
-        years = [y for y in _loaded(network) if np.isfinite(y.tas).sum() > 2000 and (y.year in wanted or not wanted)]
+        years = [
+            y
+            for y in _loaded(network)
+            if np.isfinite(y.tas).sum() > 2000 and (y.year in wanted or not wanted)
+        ]
         for own in sorted(years, key=lambda each: chance(each.station, each.year)):
             if network not in _ONE_YEAR_EACH or all(each.own.station != own.station for each in found):
-                found += _with_neighbours(own, years, MAX_DISTANCE_KM if network == "us_long" else _FARTHEST_KM)
+                found += _with_neighbours(
+                    own, years, MAX_DISTANCE_KM if network == "us_long" else _FARTHEST_KM
+                )
     for network, (name, chosen) in _BESIDE_REANALYSIS.items():
         for own in (each for each in _loaded(network) if each.year in chosen):
             points = [each for each in _reanalysis(name, own) if np.isfinite(each.tas).mean() > 0.9]

@@ -21,7 +21,7 @@ from xr_tobs.correction.calls.results import (
     labelled,
     station_notes,
 )
-from xr_tobs.correction.calls.whole_records import excess_coordinate, is_learnt
+from xr_tobs.correction.calls.whole_records import excess_coordinate
 from xr_tobs.correction.graph.mapping import map_job
 from xr_tobs.correction.graph.windows import plan_windows
 from xr_tobs.correction.tasks.correction import EXTREMES, Correction
@@ -106,8 +106,7 @@ def correct(
         new_habit = with_windows(replace(habit_of(daily), window_hours=None), new_day, daily)
     precision = _checked_tolerance(tolerance)
     dtype = np.result_type(*(daily[name].dtype for name in EXTREMES))
-    learnt = is_learnt(daily, inputs.continuous)
-    job = Correction(sampling, dtype, bool(fill), bool(keep_samples), precision, bool(check_hour), learnt)
+    job = Correction(sampling, dtype, bool(fill), bool(keep_samples), precision, bool(check_hour))
     windows = plan_windows(inputs.dates, monthly=sampling.monthly)
     arrays = map_job(replace(inputs, habit=hours.habit, new_habit=new_habit), job, windows)
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.correction.model.habit import Habit
-from xr_tobs.correction.model.posterior import Posterior
 from xr_tobs.correction.model.record import MAX, MIN, Record, element_ranges
-from xr_tobs.correction.model.site_errors import FADING, freedom
+from xr_tobs.correction.model.systematic import OUTWARD
 
+_ROUNDS = 3
 _FAR_FROM_THE_SUN = 3.0  # hours, beyond which a station's clock is not local time
 
 
@@ -34,6 +34,20 @@ def curve_extremes(draws: np.ndarray, times: np.ndarray, spans: np.ndarray) -> n
     return extremes
 
 
+def attainable(moves: np.ndarray, slack: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """The (sample, day, 2) moves, none further inward than its ``slack``, and with their mean kept.
+
+    A maximum cannot be lowered past a recorded value that lies in its day. The other draws make up for it,
+    in proportion to their ``room``.
+    """
+    wanted, share = OUTWARD * moves, np.zeros(2)
+    for _ in range(_ROUNDS):
+        tried = wanted + share * room
+        lacking = (wanted - np.maximum(tried, -slack)).sum(axis=(0, 1))
+        share = np.maximum(share + lacking / ((room * (tried > -slack)).sum(axis=(0, 1)) + 1e-9), -1)
+    return np.asarray(OUTWARD * np.maximum(wanted + share * room, -slack))
+
+
 @dataclass(frozen=True)
 class CalendarDays:
     """Of the draws at some times. The tables are (..., day, 2), with the draws' leading axes."""
@@ -52,15 +66,10 @@ class CalendarDays:
         """From 0 at the day's extremes to 1 at ``reach`` from both."""
         return np.minimum(np.minimum(self._depth(draws, MAX), self._depth(draws, MIN)) / reach, 1)
 
-    def shifts(self, draws: np.ndarray) -> np.ndarray:
-        """Each extreme's move, fading with the depth below it slowly enough to keep the values in order."""
+    def shifts(self, draws: np.ndarray, reach: float) -> np.ndarray:
+        """Each extreme's move, fading out over ``reach``, or over more if that keeps the values in order."""
         total = np.zeros_like(draws)
         for side in (MAX, MIN):
             move = self.moves[..., side].astype(draws.dtype)[..., self.day]
-            total += move * np.maximum(1 - self._depth(draws, side) / np.maximum(2 * np.abs(move), FADING), 0)
+            total += move * np.maximum(1 - self._depth(draws, side) / np.maximum(2 * np.abs(move), reach), 0)
         return total
-
-
-def add_shifts(draws: np.ndarray, shifts: np.ndarray, posterior: Posterior, pick: np.ndarray) -> None:
-    """In place, as far as the recorded extremes allow."""
-    draws += shifts * freedom(draws, posterior, pick, np.maximum(np.abs(shifts), 1e-3))

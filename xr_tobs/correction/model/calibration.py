@@ -132,6 +132,7 @@ def calibrate(
     """Fit the target's own terms. Unless ``detailed``, only those that need no knowledge of the hour.
 
     ``tails`` presumes that the hour is right: the cycle's timing is then learnt, and each day's variance.
+    With neither, the hour is only a guess, so no value is judged.
     """
     near, seen, blind = prior.near, np.isfinite(days.values), ~days.watched[:, None]
     theirs, ratios = None, np.ones(2)
@@ -143,6 +144,9 @@ def calibrate(
         )
         theirs = Opinion(curve, theirs.residual)
     curve, residual = opinion = prior.pooled(times, theirs, prior.typical)
+    if not (detailed or tails):
+        none = np.zeros(seen.shape, bool)
+        return Calibrated(curve, residual, days, none, none[:, :AT_OBS], days.values * np.nan, ratios)
     if opinion is not theirs:
         draws = residual.simulate(DRAWS, np.random.default_rng(0))
     expected = expect(curve, draws, days)

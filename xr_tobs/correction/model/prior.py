@@ -81,7 +81,16 @@ class Prior:
             return typical.at(times)
         if not weight.any():
             return neighbours
-        return pooled([neighbours, where_it_counts(typical.at, times, weight)], [1 - weight, weight])
+        if typical is not self.typical:
+            usual = where_it_counts(typical.at, times, weight)
+        elif (usual := self._seasonal.get(key := times.tobytes())) is None:
+            usual = self._seasonal[key] = where_it_counts(typical.at, times, weight)
+        return pooled([neighbours, usual], [1 - weight, weight])
+
+    @cached_property
+    def _seasonal(self) -> dict[bytes, Opinion]:
+        """Typical weather by its times, which the check of the hour and each course mostly share."""
+        return {}
 
     @cached_property
     def sun(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from day to day and from year to year, so each draw gets one pattern of it throu
 import numpy as np
 
 from xr_tobs.constants import fitted, fitted_table
+from xr_tobs.correction.model.calendar_days import CalendarDays
 from xr_tobs.correction.model.features import sun_patterns
 from xr_tobs.correction.model.posterior import Posterior, hours_to_nearest
 from xr_tobs.correction.model.prior import Prior
@@ -75,6 +76,14 @@ def with_exact_extremes(draws: np.ndarray, posterior: Posterior, pick: np.ndarra
     )
 
 
+def mirrored_bounds(draws: np.ndarray, posterior: Posterior) -> np.ndarray:
+    """Shape (2, *draws.shape): how far down, and up, each element can go and still follow its record.
+
+    ``freedom`` lets an element move no further than it lies from the recorded maximum or minimum.
+    """
+    return np.array([2 * draws - bound for bound in _bounds(posterior).astype(np.float32)])
+
+
 def freedom(
     draws: np.ndarray, posterior: Posterior, pick: np.ndarray, reach: np.ndarray | float
 ) -> np.ndarray:
@@ -91,12 +100,21 @@ def add_site_errors(
     pick: np.ndarray,
     z: np.ndarray,
     variance: np.ndarray | float | None = None,
+    days: CalendarDays | None = None,
 ) -> None:
-    """In place, keeping every day's extremes. ``z`` is standard normal, shape (*draws.shape[:-1], 7)."""
+    """In place, keeping every recorded extreme. ``z`` is standard normal, shape (*draws.shape[:-1], 7).
+
+    The extremes of calendar ``days`` move only as far as their own error budget says.
+    """
     if variance is None:
         weight = prior.typical_weight(posterior.times[pick])
         near = signs(prior, posterior) @ [fitted(f"unknown_cycle_{name}") for name in SIGNS]
         variance = (1 - weight) * min(near, LARGEST_SIZE**2) + weight * fitted("unknown_cycle_alone")
     rows = np.sqrt(variance) * (fitted_table("unknown_cycle") @ patterns(prior, posterior, record)[:, pick])
     shift = z.astype(np.float32) @ rows.astype(np.float32)
-    draws += shift * freedom(draws, posterior, pick, np.maximum(np.abs(shift), FADING))
+    reach = np.maximum(np.abs(shift), FADING)
+    free = freedom(draws, posterior, pick, reach)
+    draws += shift * (free if days is None else np.minimum(free, days.freedom(draws, reach)))
+    if days is not None:
+        shift = days.shifts(draws, FADING)
+        draws += shift * freedom(draws, posterior, pick, np.maximum(np.abs(shift), 1e-3))

@@ -13,8 +13,8 @@ POOR_ESS_SHARE = 0.1  # of the draws, for the median value
 _ENOUGH_ESS = 25  # however many draws that took
 _FEWEST_POOR = 10
 FEWEST_JUDGED_DRAWS = 12  # in a chain
-# Of the values' own standard deviation: a Monte Carlo error of this size adds 2% to their error.
-_NEGLIGIBLE_SHARE = 0.2
+# Of the values' own standard deviation: a Monte Carlo error of this size adds at most 3% to their error.
+_NEGLIGIBLE_SHARE = 0.25
 _NEGLIGIBLE_ERROR = 0.02  # °C
 _NEGLIGIBLE_SD = 0.1  # °C: it does not matter how a value mixes that varies by less
 

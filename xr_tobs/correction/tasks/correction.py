@@ -31,7 +31,6 @@ class Correction(Job):
     keep_samples: bool
     tolerance: float | None  # as in ``Sampled``
     check_hour: bool
-    learnt_thermometer: bool = False
 
     def outputs(self) -> dict[str, Output]:
         outputs = dict(BASIS)
@@ -198,7 +197,7 @@ class Correction(Job):
             parts.append((direct.values(served, self.keep_samples), served))
         if (wanted := wanted & ~served).any():
             as_read = wanted & (flags & (Flag.WRONG_VALUE | Flag.LONG_WINDOW) == 0)
-            drawing = Sampled(self.sampling, self.tolerance, self.keep_samples, self.learnt_thermometer)
+            drawing = Sampled(self.sampling, self.tolerance, self.keep_samples)
             values, excessive = drawing.values(
                 scene, prior, courses, posteriors, spans, wanted, as_read, outcome
             )

@@ -9,10 +9,10 @@ from xr_tobs.correction.model.posterior import build_posterior, covering_hours
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import Record
 from xr_tobs.correction.model.scene import Scene, Window
-from xr_tobs.correction.model.site_errors import add_site_errors, with_exact_extremes
+from xr_tobs.correction.model.site_errors import with_exact_extremes
 from xr_tobs.correction.tasks.base import BASIS, Job, Outcome, Output
-from xr_tobs.correction.tasks.convergence import Mixing
-from xr_tobs.correction.tasks.drawing import Sampling, drawn_to, likeliest
+from xr_tobs.correction.tasks.drawing import Sampling, likeliest
+from xr_tobs.correction.tasks.hourly_draws import HourlyDraws
 from xr_tobs.correction.tasks.remarks import missing_flags, remarked
 
 
@@ -76,19 +76,8 @@ class Imputation(Job):
         posteriors = [build_posterior(prior, each.record, window.core, wanted) for each in courses]
         times = window.instants[window.written]
         picks = [each.locate(times) for each in posteriors]
-        batches = (
-            np.concatenate([part.take(pick, axis=-1) for part, pick in zip(batch, picks, strict=True)])
-            for batch in sampling.batches(scene, courses, posteriors)
-        )
-        draws = drawn_to(sampling.draws, next(batches), batches)
-        mixing = Mixing.of(draws)
-        known = len(courses) == 1  # chains under different habits are meant to differ
-        while known and mixing.complaint() and mixing.draws < sampling.most:
-            draws = drawn_to(2 * mixing.draws, draws, batches)
-            mixing = Mixing.of(draws)
-        outcome.note(Status.POOR_CONVERGENCE, mixing.complaint() if known else "")
-        if mixing.draws > sampling.draws:
-            mixing = Mixing.of(draws := sampling.thinned(draws))
+        drawn = HourlyDraws(sampling, scene, prior, courses, posteriors, picks)
+        draws, mixing = drawn.samples(outcome)
         own = np.repeat(
             [_own_times(window, each.record, each.record.habit.hour) for each in courses],
             [h.chains for h in courses],
@@ -97,10 +86,7 @@ class Imputation(Job):
         arrays["rhat"][own[0]], arrays["ess"][own[0]] = mixing.rhat[own[0]], mixing.ess[own[0]]
         edges = np.cumsum([each.chains for each in courses])[:-1]
         if prior.adaptive:
-            z = sampling.lasting_normals(scene, len(prior.sun))
-            parts = zip(np.split(draws, edges), np.split(z, edges), courses, posteriors, picks, strict=True)
-            for part, normals, course, posterior, pick in parts:
-                add_site_errors(part, prior, posterior, course.record, pick, normals)
+            drawn.add_systematic_errors(draws, times)
         if (
             self.dtype != np.float32 and not sampling.monthly
         ):  # the paper's samplers only come near the record

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_tobs.correction.model import guard
-from xr_tobs.correction.model.error_budget import lasting_size
 from xr_tobs.correction.model.flags import Basis, Status
 from xr_tobs.correction.model.posterior import Posterior
 from xr_tobs.correction.model.prior import Prior
 from xr_tobs.correction.model.record import AT_OBS
 from xr_tobs.correction.model.scene import Scene
 from xr_tobs.correction.tasks.base import Outcome
-from xr_tobs.correction.tasks.drawing import Course, Sampling, likeliest
-from xr_tobs.correction.tasks.lasting import Lasting
+from xr_tobs.correction.tasks.budgeting import circumstances, with_budget
+from xr_tobs.correction.tasks.drawing import Course, Sampling
 from xr_tobs.correction.tasks.new_extremes import NewExtremes
 from xr_tobs.correction.tasks.new_values import NewValues
 from xr_tobs.correction.tasks.notes import DAYS
@@ -41,7 +40,6 @@ class Sampled:
     sampling: Sampling
     tolerance: float | None  # 0 for exactly the samples asked for; None to suit the days' own uncertainty
     keep_samples: bool
-    learnt_thermometer: bool
 
     def values(
         self,
@@ -58,7 +56,7 @@ class Sampled:
 
         That is judged on the values ``as_read``, which are neither mistakes nor the extremes of several days.
         """
-        record, recorded, basis = scene.record, scene.record.values[:, :AT_OBS], prior.basis(scene.record)
+        recorded, basis = scene.record.values[:, :AT_OBS], prior.basis(scene.record)
         close = (basis == Basis.HOURLY_STATIONS) & (prior.nearest_km <= _CLOSE_KM)
         weights = needed / np.where(close | (self.tolerance is None), 1, _LENIENCY)[:, None]
         drawn = NewExtremes(self.sampling, scene, courses, posteriors, spans, weights)
@@ -69,13 +67,13 @@ class Sampled:
         excessive = guard.too_large(np.where(as_read, draws.mean(axis=0) - recorded, np.nan), recorded)
         reason = f"the adjustments exceed what any hour could cause on {DAYS}, so the record is kept"
         outcome.note_days(Status.POOR_FIT, reason, scene.window, excessive & needed.any(axis=1))
-        size = lasting_size(prior.typical_weight(record.readings(12.0)), self.learnt_thermometer)
-        lasting = Lasting.of(scene, draws, needed & ~excessive[:, None], size, drawn.doubt_of_the_hour)
-        if self.keep_samples:
-            hour = courses[likeliest(courses)].record.habit.hour
-            draws = lasting.put_into(draws, self.sampling, scene, basis, hour)
-        mean, sd = _summarise(draws, recorded)
-        if not self.keep_samples:  # which would hold it
-            sd = np.sqrt(sd**2 + lasting.added_variance)
-        samples = draws if self.keep_samples else None
-        return NewValues(mean, sd, np.minimum(lasting.sd, sd), drawn.unrecorded, samples), excessive[:, None]
+        known = circumstances(self.sampling, scene, prior, courses, spans)
+        budgeted, spread = with_budget(self.sampling, scene, known, draws, needed & ~excessive[:, None])
+        mean, sd = _summarise(spread, recorded)
+        if not self.keep_samples:
+            mean = _summarise(budgeted.centred(), recorded)[0]
+            # Correlated draws lack the variance of their own mean, and that mean errs by as much again.
+            sd = np.where(sd > 0, np.sqrt(sd**2 + 2 * drawn.errors**2), sd)
+        lasting_sd = np.minimum(budgeted.lasting_sd(drawn.doubt_of_the_hour), sd)
+        samples = spread if self.keep_samples else None
+        return NewValues(mean, sd, lasting_sd, drawn.unrecorded, samples), excessive[:, None]
