@@ -12,7 +12,7 @@ from benchmarks.intervals.scoring import LOOSE
 from tests.correction.helpers import EXTREMES, fitted, network, quietly, rmse, thermometer
 from xr_tobs import InputError
 from xr_tobs.correction.model.budgeted import Budgeted
-from xr_tobs.correction.model.calendar_days import curve_extremes, midnight_spans
+from xr_tobs.correction.model.calendar_days import attainable, curve_extremes, midnight_spans
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.hour.scoring import Scorer
 from xr_tobs.correction.model.record import Record
@@ -72,6 +72,14 @@ def test_without_hourly_data_the_draws_take_the_direct_estimators_mean_and_syste
     alone = disagreeing(draws, replace(known, basis=np.full(DAYS, 5), typical_weight=np.ones(DAYS)), 0.05)
     np.testing.assert_allclose((alone.centred() - draws).mean(axis=(0, 1)), 0.05, atol=0.005)
     np.testing.assert_allclose(alone.lasting_sd().mean(axis=0), 0.05)
+
+
+def test_moves_that_a_recorded_value_blocks_are_made_up_on_other_days():
+    rng = np.random.default_rng(0)
+    moves, slack = rng.normal(0, 0.3, (8, DAYS, 2)), rng.exponential(1, (8, DAYS, 2))
+    made = attainable(moves, slack, np.ones(moves.shape))
+    assert (OUTWARD * made >= -slack).all() and (OUTWARD * moves < -slack).any()
+    np.testing.assert_allclose(made.mean(axis=1), moves.mean(axis=1), atol=1e-3)
 
 
 def test_calendar_days_are_those_of_standard_time_also_for_a_station_kept_on_utc():

@@ -17,6 +17,8 @@ from xr_tobs.correction.model.systematic import (
     predictors,
 )
 
+_LARGEST_GAIN = 1.5
+
 
 def leeways(draws: np.ndarray, record: np.ndarray, needed: np.ndarray) -> np.ndarray:
     """As ``error_budget.leeway``, for both extremes of (sample, day, 2) draws; zero where not ``needed``."""
@@ -80,7 +82,12 @@ class Budgeted:
     def spread(self, shared: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Centred, and with the errors that are left. ``shared`` is as ``shared_normals`` makes it."""
         own = self.budget.scatter * rng.standard_normal(shared.shape)
-        return self._moved(self.budget.shift, self.budget.size * shared, own)
+        lasting, outward = self.budget.size * shared, OUTWARD * self.draws
+        # The limits cut some moves short, so all are made a little longer to keep the stated size.
+        wanted = np.abs(lasting) * self.room
+        made = np.fmin(wanted, outward.max(axis=0) - outward)
+        gain = (wanted**2).sum(axis=(0, 1)) / ((wanted * made).sum(axis=(0, 1)) + 1e-12)
+        return self._moved(self.budget.shift, np.minimum(gain, _LARGEST_GAIN) * lasting, own)
 
     def lasting_sd(self, of_hour: np.ndarray | float = 0.0) -> np.ndarray:
         """``of_hour`` is the standard deviation that doubt about the hour gives each extreme's sum."""

@@ -35,16 +35,17 @@ def curve_extremes(draws: np.ndarray, times: np.ndarray, spans: np.ndarray) -> n
 
 
 def attainable(moves: np.ndarray, slack: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """The (sample, day, 2) moves, none further inward than its ``slack``, and with their mean kept.
+    """The (sample, day, 2) moves, none further inward than its ``slack``, and with each sample's mean kept.
 
-    A maximum cannot be lowered past a recorded value that lies in its day. The other draws make up for it,
+    A maximum cannot be lowered past a recorded value that lies in its day. The other days make up for it,
     in proportion to their ``room``.
     """
-    wanted, share = OUTWARD * moves, np.zeros(2)
+    wanted, share = OUTWARD * moves, np.zeros((len(moves), 1, 2))
     for _ in range(_ROUNDS):
         tried = wanted + share * room
-        lacking = (wanted - np.maximum(tried, -slack)).sum(axis=(0, 1))
-        share = np.maximum(share + lacking / ((room * (tried > -slack)).sum(axis=(0, 1)) + 1e-9), -1)
+        lacking = (wanted - np.maximum(tried, -slack)).sum(axis=1, keepdims=True)
+        left = (room * (tried > -slack)).sum(axis=1, keepdims=True)
+        share = np.maximum(share + lacking / (left + 1e-9), -1)
     return np.asarray(OUTWARD * np.maximum(wanted + share * room, -slack))
 
 
