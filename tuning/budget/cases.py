@@ -12,7 +12,8 @@ import numpy as np
 from tuning.budget.sample import Observer, Target, targets
 from tuning.continent import fold_of
 from tuning.direct.store import stored
-from tuning.folds import without
+from tuning.folds import FOLDS, without
+from tuning.years import cluster
 from xr_tobs.correction.graph.windows import CONTEXT_DAYS
 from xr_tobs.correction.model.bases import build_prior
 from xr_tobs.correction.model.budgeted import Budgeted
@@ -90,9 +91,15 @@ def _case(target: Target, basis: str, observer: Observer) -> Case:
     return Case(scene.station, target.terrain, basis, observer, scene.site, spans, known, draws, truth)
 
 
+def _fold_of_constants(target: Target) -> int:
+    """The sampler's constants leave out the small networks by their clusters, and the others by blocks."""
+    own = cluster(target.own.network, target.own.station)
+    return next((fold for fold, clusters in enumerate(FOLDS) if own in clusters), target.own.fold)
+
+
 def _drawn() -> Iterator[Case]:
     for target in targets():
-        with without(target.own.fold):
+        with without(_fold_of_constants(target)):
             for basis in target.bases:
                 yield from [_case(target, basis, observer) for observer in target.observers(basis)]
 

@@ -83,7 +83,9 @@ class Prior:
             return neighbours
         if typical is not self.typical:
             usual = where_it_counts(typical.at, times, weight)
-        elif (usual := self._seasonal.get(key := times.tobytes())) is None:
+        elif (key := times.tobytes()) in self._seasonal:
+            usual = self._seasonal[key]
+        else:
             usual = self._seasonal[key] = where_it_counts(typical.at, times, weight)
         return pooled([neighbours, usual], [1 - weight, weight])
 
