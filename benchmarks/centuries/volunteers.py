@@ -6,9 +6,11 @@ import xarray as xr
 
 import xr_tobs
 from benchmarks.networks import data_folder
+from tuning.continent import RESERVED_STATES
 from xr_tobs.correction.model.flags import HourSource
 from xr_tobs.correction.model.habit import Dating
 
+_EVERY = 5  # one station in so many is taken
 _FEWEST_DAYS = 150  # of a year, with that temperature
 
 
@@ -28,8 +30,8 @@ def _years(record: xr.Dataset) -> pd.DataFrame:
 def volunteers() -> pd.DataFrame:
     """A morning reading lies near the minimum, and an afternoon reading near the maximum."""
     folder = data_folder() / "ghcnd"
-    states = (xr_tobs.read_daily(path) for path in sorted((folder / "ushcn").glob("*.nc")))
-    ushcn = pd.concat(_years(state.isel(station=[state.sizes["station"] // 2])) for state in states)
+    states = (xr_tobs.read_daily(folder / "ushcn" / f"{state}.nc") for state in RESERVED_STATES)
+    ushcn = pd.concat(_years(state.isel(station=slice(None, None, _EVERY))) for state in states)
     texas = _years(xr_tobs.read_daily(folder / "texas"))
     overruled = (texas.hour_source == HourSource.INFERRED) & texas.filed.notna()
     groups = {
