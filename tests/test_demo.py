@@ -61,13 +61,13 @@ def test_the_demo_reports_its_true_errors(tmp_path, capsys):
         ("tasmax", "maximum", calendar_days.max()),
         ("tasmin", "minimum", calendar_days.min()),
     ):
-        row = re.search(f"daily {word}(.*)", printed)[1]
+        row = re.findall(f"daily {word}(.*)", printed)[-1]  # with neighbours, as in the file
         bias_before, bias, rmse_before, rmse, days = map(float, row.split())
         error = corrected[name].squeeze("station").to_series() - truth[calendar_days.count() >= 20]
         assert (bias, rmse) == pytest.approx((error.mean(), np.sqrt((error**2).mean())), abs=0.03)
         assert abs(bias) < 0.5 * bias_before and rmse < 0.7 * rmse_before and days > 340
     assert abs(int(re.search(r"inferred from the record: (\d+)", printed)[1]) - 17) <= 1
-    assert "first run compiles" in printed
+    assert printed.index("From the record alone") < printed.index("With EWR")  # which waits for no compiling
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert set(netcdf.parent.iterdir()) == {netcdf, picture, netcdf.with_suffix(".html")}
     assert "Monthly means" in netcdf.with_suffix(".html").read_text("utf-8")

@@ -68,7 +68,7 @@ def test_refused_before_any_file_is_read(here, cli, monkeypatch, options, messag
         (f"{FILES} --neighbours 99", "--neighbours may be at most"),
         (f"{FILES} --lazy", "--lazy needs"),
         (f"{FILES} --params daily.csv", "--params"),
-        (f"no_hour.csv {FILES.removeprefix('daily.csv')}", "--hour infer"),
+        (f"no_hour.csv {FILES.removeprefix('daily.csv')} --hour file", "--hour auto"),
     ],
 )
 def test_errors_name_flags(here, cli, line, message):
@@ -86,7 +86,7 @@ def test_nothing_computed_is_a_failure(here, cli):
     (here / "S0.csv").write_text("\n".join([rows[0] + "obs_hour", *rows[1:15]]))
     (here / "S3.csv").write_text("".join((here / "hourly.csv").read_text().splitlines(True)[:400]))
     files = "S0.csv --hourly S3.csv --stations stations.csv --params fit.nc"
-    ended = cli(f"correct {files} --lazy --start 2015-05 --end 2015-05 -o out.nc")
+    ended = cli(f"correct {files} --hour file --lazy --start 2015-05 --end 2015-05 -o out.nc")
     assert ended.status == 1 and "Skipped S0: the hour of observation is unknown; give --hour" in ended.err
     assert not os.path.exists("out.nc")
 
