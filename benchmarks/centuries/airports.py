@@ -8,11 +8,11 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import xarray as xr
-from tuning.direct.store import stored
 
 from benchmarks.networks import data_folder
 from benchmarks.observers import observe, whole_fahrenheit
 from tuning.continent import fold_of
+from tuning.direct.store import stored
 from tuning.folds import without
 from xr_tobs.correction.model.direct import estimate
 from xr_tobs.correction.model.flags import Flag, HourSource

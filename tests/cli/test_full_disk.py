@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -104,14 +105,15 @@ for filled in (0, 2**17):
     with open("other", "wb") as other:
         other.write(bytes(filled))
     try:
-        xr_tobs.write_netcdf(xarray.Dataset({"x": ("n", numpy.arange(1e5))}), "out.nc")
+        values = xarray.Variable("n", numpy.random.default_rng(0).random(10**5), {}, {"zlib": not filled})
+        xr_tobs.write_netcdf(xarray.Dataset({"x": values}), "out.nc")
     except OSError as error:
         print(error.strerror, os.listdir())
 """
 
 
 def test_a_disk_that_is_truly_full(tmp_path):
-    """The second round needs all of the disk back from the first."""
+    """The first file is compressed, so its size is not foreseen. The second round needs the disk back."""
     mount = [
         "unshare",
         "-rm",
@@ -125,5 +127,5 @@ def test_a_disk_that_is_truly_full(tmp_path):
     ended = subprocess.run(
         [*mount, sys.executable, "-c", ON_A_SMALL_DISK], capture_output=True, text=True, check=True
     )
-    said = f"No space left: the disk that holds {tmp_path} is full. Free some space, or write somewhere else"
-    assert ended.stdout.splitlines() == [f"{said} ['other']"] * 2
+    said = rf"No space left: .*the disk that holds {tmp_path} .*or write somewhere else \['other'\]"
+    assert [bool(re.fullmatch(said, line)) for line in ended.stdout.splitlines()] == [True, True]

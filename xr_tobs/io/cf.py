@@ -1,5 +1,6 @@
 """Results as CF Datasets, and as NetCDF files."""
 
+import errno
 import json
 import os
 from datetime import UTC, datetime
@@ -13,7 +14,7 @@ import xarray as xr
 from xr_tobs.conventions.capacity import check_disk
 from xr_tobs.conventions.cf import TIME_ENCODING, default_attributes
 from xr_tobs.errors import InputError
-from xr_tobs.io.disk import refuse_to_replace, whole_file
+from xr_tobs.io.disk import DiskFullError, refuse_to_replace, whole_file
 from xr_tobs.normalise.hour_argument import DayWindows
 from xr_tobs.normalise.stations import with_plain_zones
 from xr_tobs.version import __version__
@@ -236,7 +237,10 @@ def write_netcdf(ds: xr.Dataset, path: str | os.PathLike[str], overwrite: bool =
     if any("time" in ds[name].dims for name in ("tasmax", "tasmin") if name in ds):
         ds = time_first(ds)
     plain = sum(variable.nbytes for variable in ds.variables.values() if not variable.encoding.get("zlib"))
-    check_disk(plain, path.parent, path.name, "Free some space, write somewhere else, or write less.")
+    try:
+        check_disk(plain, path.parent, path.name, "Free some space, or write somewhere else")
+    except InputError as error:  # a full disk is an OSError, whether it is foreseen or met
+        raise DiskFullError(errno.ENOSPC, f"No space left: {error}") from None
     with whole_file(path) as partial:
         ds.to_netcdf(partial, engine="netcdf4")
         refuse_to_replace(path, overwrite)  # the work can take hours
