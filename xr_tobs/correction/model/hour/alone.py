@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from xr_tobs.correction.model import long_windows
-from xr_tobs.correction.model.flags import Basis
 from xr_tobs.correction.model.habit import Dating
 from xr_tobs.correction.model.hour import signature
-from xr_tobs.correction.model.hour.evidence import Evidence, Scores, weighed
+from xr_tobs.correction.model.hour.evidence import KINDS, Evidence, Trust
 from xr_tobs.correction.model.hour.states import RULES
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
 from xr_tobs.geometry import sun_sine
@@ -69,6 +68,5 @@ def evidence(record: Record, lat: float, lon: float, trust_lengths: bool = True)
     if lengths in (WHOLE_DAYS, HALF_DAYS):
         table = log_likelihoods(record, values, lat, lon, trust_lengths and lengths == HALF_DAYS)
     read = record.continuous & np.isfinite(values[:, AT_OBS])
-    return weighed(
-        Scores(np.zeros_like(table), table, np.full(days, Basis.RECORD_ALONE), read, np.nan, lat, RULES)
-    )
+    trust = Trust.of("alone", lat, np.nan, read)
+    return Evidence(trust.marks * table, np.full(days, KINDS.index("alone"), np.int8), trust.lag)
