@@ -57,7 +57,7 @@ def _by_reason(outcomes: np.ndarray, ids: np.ndarray, reasons: np.ndarray) -> li
     for outcome, station, reason in zip(outcomes, ids, reasons, strict=True):
         if reason:
             groups[outcome, reason].append(station)
-    ranked = sorted(groups.items(), key=lambda group: -len(group[1]))
+    ranked = sorted(groups.items(), key=lambda group: (group[0][0] == "Note on", -len(group[1])))
     lines = [f"  {outcome} {listing(own)}: {in_flags(reason)}." for (outcome, reason), own in ranked]
     if len(lines) > _MOST_REASONS:
         lines[_MOST_REASONS:] = [f"  There are {len(lines) - _MOST_REASONS} more reasons; see status_reason."]
@@ -77,6 +77,8 @@ def outcome_lines(parts: Parts) -> list[str]:
         raise InputError("\n".join(["Nothing could be computed.", *_by_reason(outcomes, ids, reasons)]))
     counts = f"{np.count_nonzero(~wanting)} done, " + f"{partly.sum()} partly done, " * bool(partly.any())
     lines = [f"{'Cells' if parts.manifest.grid else 'Stations'}: {counts}{skipped.sum()} skipped."]
+    if doubtful.any():
+        lines[0] += f" The result is doubtful at {doubtful.sum()} of those done."
     lines += _by_reason(outcomes, ids, reasons)
     if unfinished := sum(map(len, parts.manifest.parts)) - len(ids):
         lines.append(f"  The run is unfinished: {unfinished} more are still to be done.")
