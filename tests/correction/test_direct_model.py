@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from xr_tobs.correction.model.direct import estimate
+from xr_tobs.correction.model.direct import Neighbourhood, estimate
 from xr_tobs.correction.model.direct.weights import SHIPPED
 from xr_tobs.correction.model.error_budget import Errors, groups, shared_normals
 from xr_tobs.correction.model.habit import Habit
@@ -302,6 +302,8 @@ def test_neighbours_at_another_hour_help_in_any_order():
     assert helped.assisted.all() and not alone.assisted.any()
     assert rmse(helped) < 0.8 * rmse(alone) and helped.sd.mean() < 0.9 * alone.sd.mean()
     np.testing.assert_allclose(reordered.mean, helped.mean, atol=1e-3)
+    prepared = Neighbourhood.of(place(), MIDNIGHT, near)
+    assert (estimate(record, place(), MIDNIGHT, prepared).mean == helped.mean).all()
 
 
 def test_a_neighbour_without_values_or_hours_changes_nothing():

@@ -8,7 +8,7 @@ import numpy as np
 from xr_tobs.correction.model.direct.distribution import ABOVE, BELOW, HIGHER, LOWER
 from xr_tobs.correction.model.direct.draws import draw
 from xr_tobs.correction.model.direct.familiarity import unfamiliar
-from xr_tobs.correction.model.direct.neighbours import sharpened
+from xr_tobs.correction.model.direct.neighbours import Neighbourhood
 from xr_tobs.correction.model.direct.overlap import overlap
 from xr_tobs.correction.model.direct.screening import screen
 from xr_tobs.correction.model.direct.series import SIGN
@@ -54,7 +54,7 @@ def estimate(
     record: Record,
     site: Sites,
     spans: np.ndarray,
-    neighbours: Sequence[DailyNeighbour] = (),
+    neighbours: Sequence[DailyNeighbour] | Neighbourhood = (),
     weights: Weights | None = None,
 ) -> Estimate:
     """Estimate the extremes of the new windows ``spans``, which are (2, days, 2) in UTC hours.
@@ -67,7 +67,9 @@ def estimate(
     reason = unfamiliar(record, screened, lat)
     days = overlap(record, screened.values, screened.long, spans)
     own = predict(weights, days, record, lat, lon)
-    own, assisted = sharpened(weights, own, site, spans, () if reason else neighbours)
+    if not isinstance(neighbours, Neighbourhood):
+        neighbours = Neighbourhood.of(site, spans, neighbours, weights)
+    own, assisted = neighbours.sharpen(own, weights)
 
     covered, mean, p = days.covered & (not reason), own.mean, own.chances.probability
     for outcome in (HIGHER, LOWER):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xr_tobs.correction.model.direct.screening import HOTTEST, Screened
+from xr_tobs.correction.model.direct.screening import COLDEST, HOTTEST, Screened
 from xr_tobs.correction.model.direct.series import running_sums
 from xr_tobs.correction.model.record import AT_OBS, MAX, MIN, Record
 
@@ -54,4 +54,6 @@ def unfamiliar(record: Record, screened: Screened, lat: float) -> str:
         return f"many values are above {HOTTEST:.0f} °C, as if they were in °F"
     if (count := screened.wrong[:, :AT_OBS].sum()) > most:
         return f"{count} values are impossible or contradict those beside them"
-    return _of_the_climate(screened.values) or _of_the_weather(screened.values)
+    # Leaving out the values that contradict their neighbours would lend some order to days that have none.
+    possible = np.where((extremes >= COLDEST) & (extremes <= HOTTEST), extremes, np.nan)
+    return _of_the_climate(screened.values) or _of_the_weather(possible if count > 5 else screened.values)

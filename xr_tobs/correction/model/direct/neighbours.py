@@ -5,7 +5,7 @@ the results with the station's. One that is read at another hour tells most, as 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from xr_tobs.correction.model.direct.overlap import overlap
 from xr_tobs.correction.model.direct.screening import screen
 from xr_tobs.correction.model.direct.series import SIGN, running_means, shifted
 from xr_tobs.correction.model.direct.single import Prediction, predict
-from xr_tobs.correction.model.direct.weights import Weights, standardised, with_neighbours
+from xr_tobs.correction.model.direct.weights import Weights, read_weights, standardised, with_neighbours
 from xr_tobs.correction.model.scene import DailyNeighbour
 from xr_tobs.gp.sites import Sites
 
@@ -91,22 +91,41 @@ def context(own: Prediction) -> np.ndarray:
     return np.concatenate([own.inputs, odds / 2 + 1, 2 * np.arcsinh(2 * sizes / scale)], dtype=np.float32)
 
 
-def sharpened(
-    weights: Weights, own: Prediction, site: Sites, spans: np.ndarray, neighbours: Sequence[DailyNeighbour]
-) -> tuple[Prediction, np.ndarray]:
-    """The prediction given the nearest neighbours with values and hours, and the days that they help."""
-    summaries, sites = [], site
-    for place, record in neighbours:
-        if len(summaries) == MOST_NEIGHBOURS or (site + place).separation_km[0, 1] > FARTHEST_KM:
-            continue
-        if (record.placed & np.isfinite(own.days.pair[0].T)).sum(axis=0).max() < _FEWEST_COMMON_DAYS:
-            continue
-        screened = screen(record)
-        days = overlap(record, screened.values, screened.long, spans)
-        summaries.append(summary(predict(weights, days, record, float(place.lat[0]), float(place.lon[0]))))
-        sites += place
-    if not summaries:
-        return own, np.zeros(len(own.days.first), bool)
-    table, present = comparisons(own, np.stack(summaries), placement(sites))
-    change = with_neighbours(weights, context(own), standardised(weights, "pair", table), present)
-    return replace(own, outputs=own.outputs + change), present.any(axis=0)
+@dataclass(frozen=True)
+class Neighbourhood:
+    """A station's nearest neighbours, each corrected once, however many hours the station is tried with."""
+
+    summaries: list[np.ndarray]
+    sites: Sites  # the station's, then theirs
+
+    @classmethod
+    def of(
+        cls,
+        site: Sites,
+        spans: np.ndarray,
+        neighbours: Sequence[DailyNeighbour],
+        weights: Weights | None = None,
+    ) -> "Neighbourhood":
+        """The first few that are near enough, and have values with hours."""
+        summaries: list[np.ndarray] = []
+        sites = site
+        for place, record in neighbours:
+            if len(summaries) == MOST_NEIGHBOURS:
+                break
+            too_far = (site + place).separation_km[0, 1] > FARTHEST_KM
+            if too_far or record.placed.sum(axis=0).max() < _FEWEST_COMMON_DAYS:
+                continue
+            screened = screen(record)
+            days = overlap(record, screened.values, screened.long, spans)
+            own = predict(weights or read_weights(), days, record, float(place.lat[0]), float(place.lon[0]))
+            summaries.append(summary(own))
+            sites += place
+        return cls(summaries, sites)
+
+    def sharpen(self, own: Prediction, weights: Weights) -> tuple[Prediction, np.ndarray]:
+        """The prediction given the neighbours, and the days on which they help."""
+        if not self.summaries:
+            return own, np.zeros(len(own.days.first), bool)
+        table, present = comparisons(own, np.stack(self.summaries), placement(self.sites))
+        change = with_neighbours(weights, context(own), standardised(weights, "pair", table), present)
+        return replace(own, outputs=own.outputs + change), np.asarray(present.any(axis=0))

@@ -35,7 +35,7 @@ def _expected(extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     expected += forth * (1 - back**2) / both * np.take_along_axis(anomaly, after, axis=1)
     spread = np.sqrt((1 - back**2) * (1 - forth**2) / both)
     size = running_means(np.minimum(abs(extremes - expected), 10) / spread, 3.0, 8, 25)[-1]
-    return expected, 1.35 * spread * np.maximum(size, 0.5)
+    return expected, 1.15 * spread * np.maximum(size, 0.5)
 
 
 def _spikes(extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
