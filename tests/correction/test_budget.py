@@ -17,6 +17,7 @@ from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.hour.scoring import Scorer
 from xr_tobs.correction.model.record import Record
 from xr_tobs.correction.model.systematic import OUTWARD, Circumstances
+from xr_tobs.gp.sites import Sites
 
 DAYS = 365
 EVERY_DAY = np.ones((DAYS, 2), bool)
@@ -85,9 +86,9 @@ def test_moves_that_a_recorded_value_blocks_are_made_up_on_other_days():
 def test_calendar_days_are_those_of_standard_time_also_for_a_station_kept_on_utc():
     times = 24.0 * np.datetime64("2015-01-01").astype(int) + 7 + np.arange(24 * 30)
     curve = np.random.default_rng(0).normal(size=(3, len(times)))
-    days = curve.reshape(3, 30, 24)
+    days, iowa = curve.reshape(3, 30, 24), Sites(*np.array([[42.0], [-92], [300], [0]]))
     for offset in (-6.0, 0.0):
-        spans = midnight_spans(a_year(utc_offset=offset)[1].record, -92.0)
+        spans = midnight_spans(a_year(utc_offset=offset)[1].record, iowa)
         found = curve_extremes(curve, times, spans[0])
         np.testing.assert_array_equal(found[:, 1:30], np.stack([days.max(-1), days.min(-1)], -1)[:, 1:])
         assert np.isnan(found[:, 30:]).all()

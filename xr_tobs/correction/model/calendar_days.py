@@ -8,19 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xr_tobs.conventions.zones import standard_offset_at
 from xr_tobs.correction.model.habit import Habit
 from xr_tobs.correction.model.record import MAX, MIN, Record, element_ranges
 from xr_tobs.correction.model.systematic import OUTWARD
+from xr_tobs.gp.sites import Sites
 
 _ROUNDS = 3
-_FAR_FROM_THE_SUN = 3.0  # hours, beyond which a station's clock is not local time
 
 
-def midnight_spans(record: Record, lon: float) -> np.ndarray:
+def midnight_spans(record: Record, site: Sites) -> np.ndarray:
     """Shape (2, days, 2): the days of standard time, which for a station kept on UTC are its position's."""
-    offset, solar = float(record.habit.utc_offset), ((lon + 180) % 360 - 180) / 15
-    if offset == 0 and abs(solar) > _FAR_FROM_THE_SUN:
-        offset = round(solar)
+    offset = float(record.habit.utc_offset)
+    if offset == 0 and not str(record.habit.timezone):
+        offset = standard_offset_at(site.lat[0], site.lon[0])
     return Habit(offset, "", np.full(len(record.dates), 24.0)).windows(record.dates)
 
 

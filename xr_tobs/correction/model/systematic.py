@@ -136,7 +136,9 @@ def predictors(
         "annual, of the minimum": annual * [0, 1],
         "annual, beside a grid": annual * (known.basis == Basis.GRID)[:, None],
     }
-    site = {"": 1.0, ", by rise": np.tanh(known.rise_m / _HEIGHT_M), ", by log range": known.log_range}
+    # These say how a site differs from its neighbours, so they count as much as the neighbours do.
+    rise, span = (1 - weight) * np.tanh(known.rise_m / _HEIGHT_M), (1 - weight) * known.log_range
+    site = {"": ones, ", by rise": rise, ", by log range": span}
     for observer, (first, last) in _OBSERVERS.items():
         days = (known.hour >= first) & (known.hour <= last)
         for extreme, side in (("maximum", [1, 0]), ("minimum", [0, 1])):

@@ -36,7 +36,7 @@ class HourlyDraws:
     ) -> None:
         self._sampling, self._scene, self._prior = sampling, scene, prior
         self._courses, self._posteriors, self._picks = courses, posteriors, picks
-        self._spans = midnight_spans(scene.record, scene.site.lon[0])
+        self._spans = midnight_spans(scene.record, scene.site)
         self._daily: list[np.ndarray] = []  # each batch's, from ``_by_day``
         for each in posteriors:
             alone = prior.presence(each.times[each.problem.start]) == 0
