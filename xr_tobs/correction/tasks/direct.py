@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xr_tobs.correction.model import curves
-from xr_tobs.correction.model.direct import Estimate, estimate
+from xr_tobs.correction.model.direct import Estimate, Neighbourhood, estimate
 from xr_tobs.correction.model.direct.screening import screen
 from xr_tobs.correction.model.flags import Basis, HourSource
 from xr_tobs.correction.model.hour import alone, automatic
@@ -43,7 +43,8 @@ class Direct:
     def of(cls, scene: Scene, sampling: Sampling, courses: list[Course], spans: np.ndarray) -> "Direct":
         wanted = np.isfinite(scene.record.values[:, :AT_OBS]).any(axis=1)
         neighbours = [_with_hours(each) for each in curves.chosen_daily(scene, wanted)]
-        estimates = [estimate(each.record, scene.site, spans, neighbours) for each in courses]
+        near = Neighbourhood.of(scene.site, spans, neighbours)
+        estimates = [estimate(each.record, scene.site, spans, near) for each in courses]
         km = np.nan
         if any(each.assisted.any() for each in estimates):
             places = np.transpose([(site.lat[0], site.lon[0]) for site, _ in neighbours])
