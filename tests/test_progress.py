@@ -58,3 +58,10 @@ def test_compiling_is_announced_once_and_only_if_it_happens(capsys, monkeypatch,
     assert capsys.readouterr().err == ""
     compiled(double)(1.0), compiled(double)(1j)
     assert capsys.readouterr().err.count("compiling") == 1
+
+
+def test_no_time_left_is_given_from_the_first_few_steps_of_a_long_job():
+    pace = progress.Pace()
+    for step in range(1, 12):
+        pace.add(10.0 * step, step)
+        assert (pace.seconds_left(1000) is None) == (step < 10)

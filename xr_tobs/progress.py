@@ -18,6 +18,7 @@ _LOG_SECONDS = 30.0  # between updates of a bar that goes to a file
 _LARGE_BYTES = 1e9
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {count}[{elapsed}{left}]"
 _FEWEST_STEPS, _FEWEST_SECONDS = 4, 2.0  # from which a pace is judged
+_EARLY_SHARE, _EARLY_SECONDS = 0.05, 90.0  # until one is reached, the first tasks may be unlike the rest
 _STEADY = 2.0  # the largest ratio of two successive paces from which the time left is estimated
 _COMPILING = "xr_tobs is compiling its numerical code, which can take a minute. Later calls reuse it."
 
@@ -84,6 +85,8 @@ class Pace:
         if last - first < _FEWEST_STEPS:
             return None
         now, done = steps[last]
+        if done < _EARLY_SHARE * total and now - steps[first][0] < _EARLY_SECONDS:
+            return None
         first = min(bisect_left(steps, ((steps[first][0] + now) / 2,)), last - _FEWEST_STEPS)
         (start, at_start), (middle, at_middle) = steps[first], steps[(first + last) // 2]
         earlier, later = (at_middle - at_start) * (now - middle), (done - at_middle) * (middle - start)

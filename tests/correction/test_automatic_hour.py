@@ -65,11 +65,12 @@ def test_years_before_the_first_hour_on_file_come_back_with_that_hour(read_at):
 
 
 def test_a_change_is_found_with_no_hours_on_file(read_at):
-    result, truth = corrected(read_at(17, 7, 7)), read_at(24, 24, 24)
+    record = read_at(17, 7, 7)
+    result, known = corrected(record), corrected(record, xr.where(record.time.dt.year == 2013, 17, 7))
     table = result.tobs.segments()
     assert result.status == Status.OK and abs(table.obs_hour - [17, 7]).max() <= 1
     assert abs(table.start[1] - pd.Timestamp("2014-01-01")).days < 45
-    assert abs((result[EXTREMES] - truth).groupby("time.year").mean()).to_array().max() < 0.25
+    assert abs((result[EXTREMES] - known[EXTREMES]).groupby("time.year").mean()).to_array().max() < 0.1
 
 
 def test_a_wrong_hour_on_file_is_overruled_aloud_unless_the_check_is_off(read_at):

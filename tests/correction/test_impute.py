@@ -139,7 +139,7 @@ def test_fits_and_draws_survive_netcdf(new_year, tmp_path):
         assert_cf(tmp_path / f"{name}.nc")
     with xr.open_dataset(tmp_path / "fit.nc") as again, xr.open_dataset(tmp_path / "draws.nc") as stored:
         np.testing.assert_array_equal(again.tobs.impute(11, 4, seed=0).tas, stored.tas)
-        assert stored.tas.encoding["zlib"] and stored.tas.dtype == np.float32
+        assert stored.tas.encoding["zlib"] and stored.tas.dtype == draws.tas.dtype
         assert stored.xr_tobs_format == again.xr_tobs_format == 1 and "seed=0" in stored.history
     with pytest.raises(InputError, match="Upgrade"):
         fit.assign_attrs(xr_tobs_format=2).tobs.impute(11)
