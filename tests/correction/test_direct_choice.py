@@ -60,6 +60,16 @@ def test_years_that_share_a_task_give_what_they_give_apart():
     np.testing.assert_array_equal(whole.tasmin.sel(time="2016"), part.tasmin.sel(time="2016"))
 
 
+def test_daily_neighbours_show_that_a_record_is_a_day_off(hourly, record):
+    others = xr.concat(
+        [thermometer(hourly, 7, station="S1"), thermometer(hourly, 17, station="S2")], "station"
+    )
+    assert record.tobs.fit_gp(daily_neighbours=others).tobs.correct(17).status == Status.OK
+    with pytest.warns(DataWarning, match="match the neighbours' of another day"):
+        late = record.shift(time=1).tobs.fit_gp(daily_neighbours=others).tobs.correct(17)
+    assert late.status == Status.POOR_FIT
+
+
 def test_calls_that_need_hourly_temperatures_refuse_direct(hourly, record):
     with pytest.raises(InputError, match="only correct"):
         record.tobs.fit_gp().tobs.impute(17, sampler="direct")

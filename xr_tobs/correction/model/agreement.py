@@ -31,8 +31,8 @@ def too_weak_for_the_hour(observed: np.ndarray, predicted: np.ndarray, noise_rat
     return correlation < (0.3 + 2 * error if noise_ratio > _NOISY else 0.2)
 
 
-def misfit(observed: np.ndarray, predicted: np.ndarray) -> str:
-    """What is plainly amiss with (days, 2) extremes under the hour that was given, if anything."""
+def of_another_day(observed: np.ndarray, predicted: np.ndarray) -> str:
+    """Which of (days, 2) extremes clearly follow the prediction for the day before or after, if any."""
     padded = np.pad(predicted, ((1, 1), (0, 0)), constant_values=np.nan)
     for side, name in ((MAX, "maxima"), (MIN, "minima")):
         (earlier, _), (same, error), (later, _) = (
@@ -40,6 +40,13 @@ def misfit(observed: np.ndarray, predicted: np.ndarray) -> str:
         )
         if max(earlier, later) > max(same + 3 * error, _CLEAR_CORRELATION):
             return f"the {name} match the neighbours' of another day; check the hour, or use `hour='infer'`"
+    return ""
+
+
+def misfit(observed: np.ndarray, predicted: np.ndarray) -> str:
+    """What is plainly amiss with (days, 2) extremes under the hour that was given, if anything."""
+    if found := of_another_day(observed, predicted):
+        return found
     correlation, error = _correlation(observed, predicted)
     return (
         f"{UNRELATED}; check its dates and position" if correlation + 2 * error < _CLEAR_CORRELATION else ""

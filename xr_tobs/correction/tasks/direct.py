@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xr_tobs.correction.model import curves
+from xr_tobs.correction.model import agreement, curves
 from xr_tobs.correction.model.direct import Estimate, Neighbourhood, estimate
 from xr_tobs.correction.model.direct.screening import screen
 from xr_tobs.correction.model.flags import Basis, HourSource
@@ -38,6 +38,7 @@ class Direct:
     courses: list[Course]
     estimates: list[Estimate]  # one for each course
     nearest_km: float  # to a daily neighbour that was used
+    misfit: str  # what the neighbours show to be amiss with the record's dates
 
     @classmethod
     def of(cls, scene: Scene, sampling: Sampling, courses: list[Course], spans: np.ndarray) -> "Direct":
@@ -45,11 +46,13 @@ class Direct:
         neighbours = [_with_hours(each) for each in curves.chosen_daily(scene, wanted)]
         near = Neighbourhood.of(scene.site, spans, neighbours)
         estimates = [estimate(each.record, scene.site, spans, near) for each in courses]
-        km = np.nan
+        km, misfit = np.nan, ""
         if any(each.assisted.any() for each in estimates):
             places = np.transpose([(site.lat[0], site.lon[0]) for site, _ in neighbours])
             km = float(distances_km(scene.site.lat[0], scene.site.lon[0], *places).min())
-        return cls(scene, sampling, courses, estimates, km)
+            own = np.where(wanted[:, None], estimates[likeliest(courses)].mean, np.nan)
+            misfit = agreement.of_another_day(own, near.weather())
+        return cls(scene, sampling, courses, estimates, km, misfit)
 
     @property
     def unfamiliar(self) -> str:
@@ -85,7 +88,9 @@ class Direct:
         own, record = self.estimates[best := likeliest(self.courses)], self.courses[best].record
         repeated = record.repeated & np.isfinite(record.values[:, :AT_OBS])
         long = own.long | (record.irregular & (record.lengths > 24))
-        return Findings(own.wrong, np.zeros_like(repeated), repeated, long, np.zeros(len(long), bool), "")
+        return Findings(
+            own.wrong, np.zeros_like(repeated), repeated, long, np.zeros(len(long), bool), self.misfit
+        )
 
     def _samples(self) -> np.ndarray:
         """A sample follows the same chain's hours, and errs in the same way, in all of a station's years."""

@@ -122,6 +122,14 @@ class Neighbourhood:
             sites += place
         return cls(summaries, sites)
 
+    def weather(self) -> np.ndarray:
+        """Shape (days, 2): extremes that change from day to day as the neighbours' do in the mean."""
+        changes = np.diff([SIGN * each[_MEAN] for each in self.summaries], prepend=np.nan)
+        count = np.isfinite(changes).sum(axis=0)
+        return np.where(
+            count, np.cumsum(np.nansum(changes, axis=0) / np.maximum(count, 1), axis=-1), np.nan
+        ).T
+
     def sharpen(self, own: Prediction, weights: Weights) -> tuple[Prediction, np.ndarray]:
         """The prediction given the neighbours, and the days on which they help."""
         if not self.summaries:
