@@ -38,7 +38,8 @@ def _airports() -> list[xr.Dataset]:
 def _record(airport: int, hour: int) -> xr.Dataset:
     """In whole °F, with no word of its hour or its thermometer."""
     record = observe(_airports()[airport], hour, closed=True)[EXTREMES].drop_attrs()
-    return record.map(whole_fahrenheit).reindex(time=np.unique(_airports()[airport].time.dt.floor("D")))
+    record = record.assign({name: whole_fahrenheit(record[name]) for name in EXTREMES})
+    return record.reindex(time=np.unique(_airports()[airport].time.dt.floor("D")))
 
 
 @contextmanager
@@ -49,7 +50,8 @@ def _unseen(record: xr.Dataset) -> Iterator[None]:
 
 
 def _changed(airport: int, mornings: xr.DataArray) -> xr.Dataset:
-    return _record(airport, 7).where(mornings, _record(airport, 17))
+    record = _record(airport, 7).where(mornings, _record(airport, 17))
+    return record.assign({name: record[name].assign_attrs(units="degC") for name in EXTREMES})
 
 
 def _trend_of_errors(record: xr.Dataset, truth: xr.Dataset) -> float:
