@@ -78,7 +78,7 @@ def false_trend() -> pd.DataFrame:
         for name, result in results.items():
             row[f"left, hours {name}"] = left = _trend_of_errors(result, truth)
             row[f"removed, hours {name}"] = 1 - abs(left / before)
-        rows[airport.name.item().title().split(" International")[0][:28]] = row
+        rows[airport.name.item().title()] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("airport")
     table.loc["mean"] = table.mean(numeric_only=True)
     return table

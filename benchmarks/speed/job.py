@@ -79,7 +79,7 @@ def write_files(folder: Path, years: range) -> None:
     grid.astype(np.float32).to_netcdf(folder / "grid.nc")
 
 
-def _words(flags: str, hour: object = "infer") -> list[str]:
+def _words(flags: str, hour: object = "auto") -> list[str]:
     rest = "--stations stations.csv --workers 1 --quiet --overwrite -o out.nc"
     return f"correct target {flags} --hour {hour} {rest}".split()
 

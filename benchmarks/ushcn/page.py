@@ -28,6 +28,24 @@ def _steps_by(found: pd.DataFrame, key: str, order: list[str] | None = None) -> 
     }
 
 
+def _by_direction(annual: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """For each era, the part of the step left that reverses with the change's direction, and the rest."""
+    parts = {}
+    for era in (*steps.ERAS, "All"):
+        own = annual if era == "All" else annual[annual["era"] == era]
+        there, back = (
+            own.loc[own["change"] == change, "tasmean corrected"].astype(float)
+            for change in ("Afternoon to morning", "Morning to afternoon")
+        )
+        if min(len(there), len(back)) >= FEWEST_CHANGES:
+            parts[era] = {
+                "reversing": (there.mean() - back.mean()) / 2,
+                "common": (there.mean() + back.mean()) / 2,
+                "error": np.hypot(there.sem(), back.sem()) / 2,
+            }
+    return parts
+
+
 def _agreement(both: pd.DataFrame) -> dict[str, float]:
     within = both - both.groupby("station").transform("mean")
     years = both.index.get_level_values("year").to_series(index=both.index)
@@ -96,6 +114,7 @@ def write(network: Network, noaa: Path | None, folder: Path) -> tuple[str, pd.Da
         by_season=_steps_by(usual, "season", list(steps.SEASONS)[1:]),
         by_region=_steps_by(yearly, "region"),
         by_era=_steps_by(yearly, "era", list(steps.ERAS)),
+        by_direction=_by_direction(annual),
         agreement=agreement,
         method=steps,
         alike=national.ALIKE,
