@@ -171,6 +171,7 @@ def test_a_tables_wrong_hour_is_used_and_flagged(read_at):
         ("station,start,end,obs_hour\nmill,2013,,7", "shares no station with the data"),
         ("station,start,end,obs_hour,dating\nfarm,2013,,7,odd", "the dating 'odd' is unknown"),
         ("station,from,to,obs_hour\nfarm,2013,2014,7", "Name its dates start and end"),
+        ("site,start,end,obs_hour\nmill,2013,2014,7", "Name its column of ids station"),
         ("station,start,end\nfarm,2013,2014", "is not a table of hours"),
     ],
 )

@@ -155,6 +155,9 @@ def checked_periods(hour: Any, stations: Iterable[Any]) -> pd.DataFrame:
     unread = [title for title in table if re.search("date|year|from|begin|until", title)]
     if unread and not {"start", "end"} <= set(table):
         raise InputError(f"{name} has the column {unread[0]}. Name its dates start and end.", "hour")
+    unread = [title for title in table if re.search("site|st(atio)?n|name|code|ghcn|coop|id$", title)]
+    if unread and "station" not in table:
+        raise InputError(f"{name} has the column {unread[0]}. Name its column of ids station.", "hour")
     by_station: dict[str, list[dict[str, Any]]] = {}
     for label, cells in zip(table.index, table.to_dict("records"), strict=True):
         try:
