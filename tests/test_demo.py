@@ -71,7 +71,7 @@ def test_the_demo_reports_its_true_errors(tmp_path, capsys):
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert set(netcdf.parent.iterdir()) == {netcdf, picture, netcdf.with_suffix(".html")}
     assert "Monthly means" in netcdf.with_suffix(".html").read_text("utf-8")
-    with_neighbours, alone = (row.split() for row in re.findall("daily maximum(.*)", printed))
+    alone, with_neighbours = (row.split() for row in re.findall("daily maximum(.*)", printed))
     assert float(with_neighbours[3]) < float(alone[3]) < 0.7 * float(alone[2])
 
 

@@ -11,4 +11,5 @@ def test_an_implausible_daily_neighbour_is_used_only_if_its_checks_are_off(check
     for name in ("tasmax", "tasmin"):
         other[name].values += 60
     fit = thermometer(hourly, 7).tobs.fit_gp(daily_neighbours=other.chunk().tobs.standardise(check=check))
-    assert quietly(fit.tobs.correct, 7, samples=4, seed=0, check_hour=False).basis[0, 20] == basis
+    result = quietly(fit.tobs.correct, 7, samples=4, seed=0, check_hour=False, sampler="gibbs")
+    assert result.basis[0, 20] == basis

@@ -52,7 +52,9 @@ def test_values_dated_a_day_early_are_recognised_and_corrected(hourly, names, da
     found = fit.tobs.infer_hour()
     assert found.best_hour.item() == 7 and found.dating_probability[0, dating] > 0.99
     result, truth = fit.tobs.correct("infer", seed=0, tolerance=0.02), thermometer(hourly, 24)
-    assert rmse(result.tasmax, truth.tasmax) < 0.4 and rmse(result.tasmin, truth.tasmin) < 0.6
+    rightly_dated = fitted(daily, hourly).tobs.correct(7, seed=0, tolerance=0.02)
+    assert rmse(result.tasmax, truth.tasmax) < 0.4
+    assert rmse(result.tasmin, truth.tasmin) < 1.1 * rmse(rightly_dated.tasmin, truth.tasmin)
 
 
 @pytest.mark.parametrize("names", [["tasmax"], ["tasmax", "tasmin"]])

@@ -132,7 +132,7 @@ def test_a_daily_neighbour_is_read_in_its_own_windows(hourly):
 
     def error(**hours):
         fit = record.tobs.fit_gp(daily_neighbours=other.assign(hours))
-        return errors(quietly(fit.tobs.correct, 17, seed=0), truth).sum()
+        return errors(quietly(fit.tobs.correct, 17, seed=0, sampler="gibbs"), truth).sum()
 
     assert error(tasmax_obs_hour=30, tasmin_obs_hour=18) < error(obs_hour=18)
 

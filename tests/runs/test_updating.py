@@ -50,17 +50,18 @@ def folder(begun, tmp_path):
 @pytest.fixture
 def modelled(monkeypatch):
     """The station and year of every task that gets as far as the model."""
-    seen = []
+    seen, direct = [], Direct.of
 
     def noting(model):
         def noted(scene, *arguments):
-            seen.append((scene.station, scene.window.dates[scene.window.core.start].item().year))
+            if not (model == direct and scene.has_hourly):  # which the error budget asks as well
+                seen.append((scene.station, scene.window.dates[scene.window.core.start].item().year))
             return model(scene, *arguments)
 
         return noted
 
     monkeypatch.setattr(base, "build_prior", noting(base.build_prior))
-    monkeypatch.setattr(Direct, "of", noting(Direct.of))
+    monkeypatch.setattr(Direct, "of", noting(direct))
     return seen
 
 

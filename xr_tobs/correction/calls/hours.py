@@ -60,8 +60,11 @@ class Hours:
         }
         if isinstance(self.source, HourSource):
             values = (in_chunks_of(daily[name].data, like, daily[name].dtype) for name in ENDS)
+            stated = self.recorded["recorded_hour"]
+            # dask can lose a constant array that is both an output and the input of another.
+            hour = tables["recorded_hour"] if stated.ndim else float(stated)
             tables["hour_source"] = da.map_blocks(
-                _where_read, *values, tables["recorded_hour"], int(self.source), meta=np.empty((0, 0), "i1")
+                _where_read, *values, hour, int(self.source), meta=np.empty((0, 0), "i1")
             )
         else:
             tables["hour_source"] = in_chunks_of(self.source, like, np.int8)
@@ -75,7 +78,7 @@ _ATTRIBUTES: dict[str, dict[str, Any]] = {
 }
 
 
-def _where_read(high: np.ndarray, low: np.ndarray, hour: np.ndarray, source: int) -> np.ndarray:
+def _where_read(high: np.ndarray, low: np.ndarray, hour: np.ndarray | float, source: int) -> np.ndarray:
     known = np.isfinite(hour) | (source == HourSource.INFERRED)
     return ((np.isfinite(high) | np.isfinite(low)) & known) * np.int8(source)
 
