@@ -76,7 +76,8 @@ def spells(
             - log_odds_needed(spell, len(periods) == 1)
             + np.log(DECISIVE_ODDS)
         )
-        if np.isfinite(odds):
+        # Night minima and daytime maxima are too like an evening reading for a record alone to refute them.
+        if np.isfinite(odds) and not (spell.alone and lengths != alone.WHOLE_DAYS):
             found.append((float(odds), Contradiction(slice(spell.start, spell.stop), spell.best)))
     return sorted(found, key=lambda each: -each[0])
 
