@@ -27,6 +27,11 @@ _ADVICE = (
 _EXAMPLE = "{'tasmax': 33, 'tasmin': 9}"
 
 
+def possible_hours(hours: np.ndarray, latest: float) -> np.ndarray:
+    """Hours in (0, latest], NaN where impossible: for hours on file, which a call may replace."""
+    return np.where((hours >= 0) & (hours <= latest), np.where(hours == 0, 24, hours), np.nan)
+
+
 def checked_hours(hours: np.ndarray, latest: float = 24) -> np.ndarray:
     """Hours in (0, latest], NaN where unknown."""
     hours = np.where(np.isin(hours, UNKNOWN_HOURS), np.nan, hours.astype(float_type(hours.dtype)))

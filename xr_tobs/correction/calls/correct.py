@@ -30,15 +30,10 @@ from xr_tobs.errors import InputError
 from xr_tobs.io.cf import with_time_bounds
 from xr_tobs.normalise import day_windows
 from xr_tobs.normalise.arrays import elementwise
-from xr_tobs.normalise.hour_argument import checked_hours, is_national
+from xr_tobs.normalise.hour_argument import is_national, possible_hours
 from xr_tobs.normalise.stations import in_local_standard_time
 
 TOLERANCE = "auto"
-
-
-def _possible_hours(hours: np.ndarray, latest: float) -> np.ndarray:
-    """An impossible hour on file is no error here, since the call may have given another."""
-    return checked_hours(np.where((hours >= 0) & (hours <= latest), hours, np.nan), latest)
 
 
 def _checked_tolerance(tolerance: Any) -> float | None:
@@ -56,7 +51,7 @@ def _as_recorded(daily: xr.Dataset, result: da.Array) -> dict[str, Any]:
     for name, latest in ({"obs_hour": 24} | dict.fromkeys(ENDS.values(), LATEST_END)).items():
         if name in daily:
             on_file = in_chunks_of(daily[name].data, result, np.float32)
-            tables[f"{name}_on_file"] = elementwise(_possible_hours, on_file, latest)
+            tables[f"{name}_on_file"] = elementwise(possible_hours, on_file, latest)
     return {name: (("station", "time"), table) for name, table in tables.items()}
 
 

@@ -34,7 +34,7 @@ from xr_tobs.correction.model.record import MAX, MIN
 from xr_tobs.correction.tasks.drawing import Sampling
 from xr_tobs.correction.tasks.inference import HourLikelihood
 from xr_tobs.correction.tasks.notes import Note, Notes
-from xr_tobs.normalise.hour_argument import DayWindows
+from xr_tobs.normalise.hour_argument import DayWindows, possible_hours
 
 _FAR_FROM_THE_SUN = 3.0  # hours, beyond which a station's clock is not local time
 
@@ -143,11 +143,8 @@ def _choose_station(
     for side, own in enumerate(ENDS.values()):
         for key, latest in (("obs_hour", 24), (own, LATEST_END)):
             if key in filed:
-                np.copyto(
-                    ends[side],
-                    filed[key] + 24 * (filed[key] == 0),
-                    where=(filed[key] >= 0) & (filed[key] <= latest),
-                )
+                stated = possible_hours(filed[key], latest)
+                np.copyto(ends[side], stated, where=np.isfinite(stated))
     dating, source = np.zeros(len(dates), np.int8), np.full(len(dates), HourSource.ON_FILE, np.int8)
     for days, given, rule in () if periods is None else hour_periods.of_station(periods, name[0], dates):
         ends[:, days], dating[days], source[days] = np.c_[given], rule, HourSource.GIVEN

@@ -120,7 +120,7 @@ def _follow_station(
     return result | _notes(table, result["obs_hour"][informed], result["dating"][informed])
 
 
-def ends_on_file(daily: xr.Dataset) -> Any:
+def _ends_on_file(daily: xr.Dataset) -> Any:
     """The ends on file of the two extremes' windows, on (2, station, time); NaN where there are none."""
 
     def stated(name: str, latest: float) -> Any:
@@ -138,7 +138,7 @@ def ends_on_file(daily: xr.Dataset) -> Any:
 
 def _prior_arrays(prior: Any, daily: xr.Dataset) -> list[Any]:
     """Each station's weights for the 24 hours, and its times on file."""
-    stations, on_file = daily.sizes["station"], ends_on_file(daily)
+    stations, on_file = daily.sizes["station"], _ends_on_file(daily)
     if isinstance(prior, str) and prior in ("file", "obs_hour"):
         if not states_hours(daily):
             raise InputError("`prior='file'` needs obs_hour, which this record lacks. Leave `prior=` out.")
@@ -242,7 +242,7 @@ def detect_changes(
     }
     variables |= basis_variable(arrays["basis"], "time")
     if states_hours(daily):
-        variables["obs_hour_on_file"] = ("station", "time"), hours_of(ends_on_file(daily)[MIN])
+        variables["obs_hour_on_file"] = ("station", "time"), hours_of(_ends_on_file(daily)[MIN])
     result = labelled(variables | station_notes(arrays, found), {"time": inputs.dates}, daily).set_coords(
         "dating"
     )

@@ -13,6 +13,7 @@ from xr_tobs.correction.model.scene import DailyNeighbour
 from xr_tobs.geometry import nearest
 from xr_tobs.gp.sites import Sites
 from xr_tobs.normalise.checks import daily_problem
+from xr_tobs.normalise.hour_argument import possible_hours
 
 SERIES = ("tasmax", "tasmin", "tas_at_obs", "obs_hour", *LENGTHS.values(), *ENDS.values())
 MOST_NEIGHBOURS = 32
@@ -31,10 +32,6 @@ def nearest_others(
         order = np.lexsort((other_ids[rows], km.round(6)))[:, :MOST_NEIGHBOURS]
         found[placed] = np.take_along_axis(np.where(np.isfinite(km), rows, -1), order, axis=1)
     return found
-
-
-def _possible(hours: np.ndarray, latest: float) -> np.ndarray:
-    return np.where((hours > 0) & (hours <= latest), hours, np.where(hours == 0, 24, np.nan))
 
 
 @dataclass(frozen=True)
@@ -64,8 +61,8 @@ class DailyStations:
             return None
         if self.check and daily_problem(high, low, to_hours(dates), site.lat[0], site.elevation[0]):
             return None
-        own = _possible(table[6:], LATEST_END)
-        maximum, minimum = np.where(np.isnan(own), _possible(hour, 24), own)
+        own = possible_hours(table[6:], LATEST_END).astype(float)
+        maximum, minimum = np.where(np.isnan(own), possible_hours(hour, 24), own)
         habit = self.clocks.of(row, minimum, None, table[4:6], maximum)
         repeated = np.zeros((len(dates), 2), bool)
         return DailyNeighbour(site, Record(dates, table[:3].T, habit, self.continuous, repeated, self.excess))

@@ -63,8 +63,9 @@ class Correction(Job):
             np.abs(ends[:, None] - scene.new_habit.readings(record.dates, scene.new_habit.ends)) < 1e-4
         ).any():
             return np.zeros_like(same)
+        spans = self._spans(scene)
         for habit, _ in record.habit.courses(1):
-            same &= (np.abs(habit.windows(record.dates) - self._spans(scene)) < 1e-4).all(axis=-1).T
+            same &= (np.abs(habit.windows(record.dates) - spans) < 1e-4).all(axis=-1).T
             same &= (habit.dating == Dating.AS_WRITTEN)[:, None]
         return same
 
